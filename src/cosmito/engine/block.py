@@ -40,7 +40,8 @@ LIMITS = (
 )
 BY_LENGTH, BY_FIELD, BY_GRADIENT, BY_FLOW, BY_MOMENTUM, BY_TIME, BY_WALL = range(len(LIMITS))
 
-MAX_STAGES = 6
+#: The most slopes in a Runge-Kutta stride, and the room for the addresses of engine.stages.
+MAX_SLOPES, MAX_STAGES = 6, 24
 
 
 def _rows(
@@ -73,7 +74,7 @@ TRACE = np.dtype(
     [
         *_rows("lane", kind="i8"),
         *_rows("position", "heading", "sum", "error", shape=(3,)),
-        *_rows("slopes", shape=(MAX_STAGES, 3)),
+        *_rows("slopes", shape=(MAX_SLOPES, 3)),
         *_rows("arc", "dt", "time", "done", "stride", "excess", "resolution"),
     ],
     align=True,
@@ -113,6 +114,7 @@ SETTINGS = np.dtype(
                 "diffuses_in_momentum",
                 "momentum_changes",
                 "collides",
+                "walled",
                 "steady",
             )
         ],
@@ -139,6 +141,7 @@ BLOCK = np.dtype(
         ("next", "i8"),  # packets of the batch that have been loaded
         ("extras", "i8"),  # entries of `Batch.extras` in use
         ("steps", "i8"),  # packet-steps taken
+        ("stages", "i8", (MAX_STAGES,)),
         ("settings", SETTINGS),
     ],
     align=True,

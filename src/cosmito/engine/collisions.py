@@ -15,6 +15,7 @@ from cosmito.engine.block import GONE, PRODUCED, RUNNING, Batch, Physics
 from cosmito.engine.lanes import BELOW_FLOOR, energy_of
 from cosmito.engine.loss_columns import fill_amounts
 from cosmito.engine.momentum import table_place
+from cosmito.engine.stages import stage
 from cosmito.numerics import random
 from cosmito.numerics.compiler import inline, routine
 from cosmito.processes.outcomes import draw_share
@@ -30,7 +31,7 @@ ROULETTE_MOMENTA = MOMENTA[::_ROULETTE_STRIDE]
 _momentum_of = inline(momentum_from_energy)
 
 
-@routine
+@stage
 def collide(block: Record, physics: Physics, batch: Batch) -> None:
     """Use up optical depth over the last step; a packet that has none left collides."""
     any_due = False

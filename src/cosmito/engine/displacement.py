@@ -15,6 +15,7 @@ from numpy import uint32
 
 from cosmito.arrays import Record
 from cosmito.engine.background import slope_of
+from cosmito.engine.stages import stage
 from cosmito.engine.step_size import streaming_drift
 from cosmito.numerics import random
 from cosmito.numerics.compiler import routine
@@ -41,7 +42,7 @@ def draw_normals(block: Record, stream: int) -> None:
         normals[2, lane], normals[3, lane] = random.normal_pair(words[2, lane], words[3, lane])
 
 
-@routine
+@stage
 def centre_coefficients(block: Record) -> None:
     """Move the coefficients to the middle of the step, as far as time, cooling and streaming foretell it."""
     lanes = block.transport

@@ -11,6 +11,7 @@ from cosmito.arrays import Record
 from cosmito.engine import block as rows
 from cosmito.engine.background import slope_of
 from cosmito.engine.lanes import ESCAPED
+from cosmito.engine.stages import stage
 from cosmito.engine.step_size import flow_velocity
 from cosmito.numerics import maths, random
 from cosmito.numerics.compiler import routine
@@ -23,7 +24,7 @@ from cosmito.transport.interface import PARALLEL, PERPENDICULAR
 _MARGIN, _ROUNDING = 0.03, 1e-9
 
 
-@routine
+@stage
 def remember_step(block: Record) -> None:
     """Keep what the test will need: the coefficients, and the squares of the draws along and across b."""
     lanes = block.transport
@@ -46,7 +47,7 @@ def remember_step(block: Record) -> None:
         block.last_k_momentum[lane] = lanes.momentum[lane] * (1 - 0.5 * block.loss[lane] * block.dt[lane])
 
 
-@routine
+@stage
 def test_jumps(block: Record) -> None:
     lanes, any_jump = block.transport, False
     for k in (PARALLEL, PERPENDICULAR):

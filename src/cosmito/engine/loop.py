@@ -42,7 +42,8 @@ def advance(
 ) -> int:
     """Step until the batch is done, for at most `rounds`, or until `batch.extras` might overflow.
 
-    All state is in the block, so a further call goes on where this one stopped.
+    All state is in the block, so a further call goes on where this one stopped. A stage that the run does not
+    need does nothing: see engine.stages.
     """
     settings = block.settings
     if settings.uniform:
@@ -67,35 +68,33 @@ def advance(
         background.orient_coefficients(block)
 
         # Finish the last step, now that its end is known.
-        if settings.may_jump:
-            jumps.test_jumps(block)
-        if settings.momentum_changes:
-            momentum.find_loss_rates(block, physics)
-            momentum.correct_momenta(block)
-        if settings.steady:
-            sample_paths(block, batch)
-        if settings.collides:
-            collisions.collide(block, physics, batch)
+        jumps.test_jumps(block)
+        momentum.correct_momenta(block, physics)
+        sample_paths(block, batch)
+        collisions.collide(block, physics, batch)
 
-        # Choose the next step, then draw it.
-        step_size.find_limits(block)
-        if len(physics.walls):
-            walls.limit_by_walls(block, physics.walls)
+        # Choose the next step.
+        step_size.limit_by_length(block)
+        step_size.limit_by_flow(block)
+        step_size.limit_by_gradients(block)
+        step_size.limit_by_changing_gradients(block)
+        step_size.limit_by_momentum(block)
+        step_size.limit_by_time(block)
+        walls.limit_by_walls(block, physics.walls)
         step_size.choose_steps(block)
-        if settings.coefficients_drift:
-            displacement.centre_coefficients(block)
+
+        # Draw it.
+        displacement.centre_coefficients(block)
         displacement.draw_displacements(block)
-        if settings.may_jump:
-            jumps.remember_step(block)
+        jumps.remember_step(block)
 
         # Take it.
         follow_field(block, gas, gas_data)
         if not displacement.apply_kicks(block):
             return rows.BAD_STEP
-        if len(physics.walls):
-            walls.meet_walls(block, physics.walls)
-        if settings.momentum_changes:
-            momentum.predict_momenta(block)
+        walls.meet_walls(block, physics.walls)
+        momentum.diffuse_momenta(block)
+        momentum.predict_momenta(block)
         _advance_clocks(block)
     return rows.PAUSED
 

@@ -18,6 +18,7 @@ from cosmito.engine.block import RUNNING, Physics
 from cosmito.engine.displacement import draw_normals
 from cosmito.engine.lanes import BELOW_FLOOR, HELD, energy_of
 from cosmito.engine.loss_columns import fill_amounts
+from cosmito.engine.stages import stage
 from cosmito.gas import probe as channels
 from cosmito.numerics import maths, octets, random
 from cosmito.numerics.compiler import inline, routine
@@ -39,7 +40,7 @@ def table_place(momentum: float) -> tuple[Any, float]:
 
 
 @routine
-def find_loss_rates(block: Record, physics: Physics) -> None:
+def _find_loss_rates(block: Record, physics: Physics) -> None:
     """Set `losses`, their total `loss`, and `collision_rate`."""
     count, probe, lanes = block.count, block.probe, block.transport
     for lane in range(count):
@@ -84,9 +85,10 @@ def _look_up(block: Record, physics: Physics, group: int) -> None:
         octets.spread(probe.octets, 8 * lane, block.rates, lane, 1, physics.scales[8 * group :])
 
 
-@routine
-def correct_momenta(block: Record) -> None:
+@stage
+def correct_momenta(block: Record, physics: Physics) -> None:
     """Redo the last step with the mean of the rates at its ends, and book the energy to each sink."""
+    _find_loss_rates(block, physics)
     count, lanes = block.count, block.transport
     for lane in range(count):
         half, before, mass = 0.5 * block.dt[lane], block.last_momentum[lane], lanes.mass[lane]
@@ -107,15 +109,13 @@ def correct_momenta(block: Record) -> None:
 @routine
 def predict_momenta(block: Record) -> None:
     lanes = block.transport
-    if block.settings.diffuses_in_momentum:
-        _diffuse(block)
-    for lane in range(block.count):
+    for lane in range(block.count if block.settings.momentum_changes else 0):
         block.last_momentum[lane], block.last_loss[lane] = lanes.momentum[lane], block.loss[lane]
         lanes.momentum[lane] *= maths.exp(-block.loss[lane] * block.dt[lane])
 
 
-@routine
-def _diffuse(block: Record) -> None:
+@stage
+def diffuse_momenta(block: Record) -> None:
     """The momentum is the length of a vector that diffuses in three dimensions, so it stays positive."""
     lanes = block.transport
     draw_normals(block, random.MOMENTUM)

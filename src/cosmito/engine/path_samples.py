@@ -14,6 +14,7 @@ from cosmito.arrays import Record
 from cosmito.engine.block import PRODUCED, RUNNING, Batch
 from cosmito.engine.collisions import new_packet
 from cosmito.engine.lanes import HELD
+from cosmito.engine.stages import stage
 from cosmito.engine.step_size import fastest_diffusion, flow_velocity
 from cosmito.numerics import random
 from cosmito.numerics.compiler import routine
@@ -26,7 +27,7 @@ _STEPS = 8.0
 _GOLDEN = uint64(0x4F1BBCDCBFA53E0B)
 
 
-@routine
+@stage
 def sample_paths(block: Record, batch: Batch) -> None:
     settings = block.settings
     for lane in range(block.count):

@@ -168,6 +168,7 @@ class Problem:
             "diffuses_in_momentum": model.diffuses_in_momentum,
             "momentum_changes": momentum_changes,
             "collides": bool(np.any(columns["sink"] < 0)),
+            "walled": len(self.walls) > 0,
             "steady": steady,
         }
         settings = np.zeros(1, SETTINGS)[0]

@@ -10,6 +10,7 @@ from cosmito.arrays import Record, Vector
 from cosmito.engine import block as rows
 from cosmito.engine.background import slope_of
 from cosmito.engine.block import RUNNING
+from cosmito.engine.stages import stage
 from cosmito.gas import probe as channels
 from cosmito.gas.probe import gradient_at, vector_at
 from cosmito.numerics.compiler import inline, routine
@@ -71,41 +72,24 @@ def flow_velocity(block: Record, lane: int) -> Vector:
     return shifted(velocity, streaming_drift(block, lane), load(block.direction, lane))
 
 
-@routine
-def find_limits(block: Record) -> None:
-    settings, count, limits = block.settings, block.count, block.limits
-    accuracy = settings.accuracy
-    if settings.coefficients_vary or not settings.uniform:
-        for lane in range(count):
-            reach = smaller(_CELLS / accuracy * block.probe.resolution[lane], block.transport.reach[lane])
-            block.reach[lane] = reach
-            limits[rows.BY_LENGTH, lane] = 2 * fastest_diffusion(block, lane) / (reach * reach)
-        if settings.moving or settings.streams:
-            _limit_by_flow(block)
-    if not settings.uniform:
-        _limit_by_field(block)
-    if settings.coefficients_vary:
-        _limit_by_gradients(block)
-    if settings.may_jump and settings.smooth and not settings.uniform:
-        _limit_by_changing_gradients(block)
-    if settings.momentum_changes:
-        _limit_by_momentum(block)
-    if settings.time_dependent:
-        _limit_by_time(block)
-
-
-@routine
-def _limit_by_field(block: Record) -> None:
-    value, fineness = block.transport.value, block.settings.accuracy**2
+@stage
+def limit_by_length(block: Record) -> None:
+    """The step must resolve the gas, the structure of the coefficients, and the shape of the field."""
+    accuracy = block.settings.accuracy
     for lane in range(block.count):
+        reach = smaller(_CELLS / accuracy * block.probe.resolution[lane], block.transport.reach[lane])
+        block.reach[lane] = reach
+        block.limits[rows.BY_LENGTH, lane] = 2 * fastest_diffusion(block, lane) / (reach * reach)
+    value, fineness = block.transport.value, accuracy**2
+    for lane in range(0 if block.settings.uniform else block.count):
         excess, bend = value[PARALLEL, lane] - value[PERPENDICULAR, lane], load(block.curvature, lane)
         bending = dot(bend, bend) * (1 / _CURVATURE**2 if excess > 0 else 4 / _SPREADING**2)
         spreading = block.spreading[lane] ** 2 * (1 / _SPREADING**2)
         block.limits[rows.BY_FIELD, lane] = 2 * fineness * abs(excess) * larger(spreading, bending)
 
 
-@routine
-def _limit_by_gradients(block: Record) -> None:
+@stage
+def limit_by_gradients(block: Record) -> None:
     lanes, accuracy = block.transport, block.settings.accuracy
     for lane in range(block.count):
         block.limits[rows.BY_GRADIENT, lane] = 0.0
@@ -123,8 +107,8 @@ def _limit_by_gradients(block: Record) -> None:
         block.limits[rows.BY_GRADIENT, lane] = smaller(block.limits[rows.BY_GRADIENT, lane], most)
 
 
-@routine
-def _limit_by_changing_gradients(block: Record) -> None:
+@stage
+def limit_by_changing_gradients(block: Record) -> None:
     """At a peak or a trough there is no gradient to go by, so judge the curvature from the last step."""
     lanes, fineness = block.transport, block.settings.accuracy**2
     for lane in range(block.count):
@@ -144,8 +128,8 @@ def _limit_by_changing_gradients(block: Record) -> None:
         )
 
 
-@routine
-def _limit_by_flow(block: Record) -> None:
+@stage
+def limit_by_flow(block: Record) -> None:
     probe, lanes, accuracy = block.probe, block.transport, block.settings.accuracy
     # On a mesh the cell size already bounds the change, and the gradients are rough.
     allowed = (_FLOW if block.settings.smooth else 4 * _FLOW) / accuracy
@@ -162,8 +146,8 @@ def _limit_by_flow(block: Record) -> None:
         block.limits[rows.BY_FLOW, lane] = larger(crossing, change * (1 / allowed))
 
 
-@routine
-def _limit_by_momentum(block: Record) -> None:
+@stage
+def limit_by_momentum(block: Record) -> None:
     lanes, accuracy = block.transport, block.settings.accuracy
     for lane in range(block.count):
         momentum, loss, adiabatic = lanes.momentum[lane], block.loss[lane], block.losses[rows.ADIABATIC, lane]
@@ -175,8 +159,8 @@ def _limit_by_momentum(block: Record) -> None:
         block.limits[rows.BY_MOMENTUM, lane] = larger(block.limits[rows.BY_MOMENTUM, lane], rate)
 
 
-@routine
-def _limit_by_time(block: Record) -> None:
+@stage
+def limit_by_time(block: Record) -> None:
     """Follow how fast things change, and also how fast that changes, since at a peak the first is zero."""
     lanes, settings = block.transport, block.settings
     per_run, smooth = 1 / settings.horizon, settings.smooth

@@ -8,7 +8,7 @@ import numpy as np
 
 from cosmito.arrays import Array, Floats, Record
 from cosmito.engine import block as rows
-from cosmito.engine import faults, loop
+from cosmito.engine import faults, loop, stages
 from cosmito.engine.block import BLOCK, GONE, RUNNING, Batch
 from cosmito.engine.collisions import LIGHT, ROULETTE_MOMENTA
 from cosmito.engine.ledger import Ledger, blank_digits, book
@@ -51,6 +51,7 @@ class Stepper:
         products = len(problem.tables.products) and np.bincount(problem.tables.products["term"]).max()
         self._extras_per_round = LANES * int(settings["steady"] + products * math.ceil(problem.secondaries))
         self._advance = specialised(loop.advance, loop.SIGNATURE)
+        self._stages = stages.addresses(settings)
         self._transport = problem.transport._kernel()
         self._thread = threading.local()
 
@@ -132,5 +133,5 @@ class Stepper:
             self._thread.workspace = block, persistent, np.zeros(8192 + self._extras_per_round, PACKET)
         block = self._thread.workspace[0]
         block["count"] = block["next"] = block["extras"] = block["steps"] = 0
-        block["settings"] = self._settings
+        block["settings"], block["stages"] = self._settings, self._stages
         return self._thread.workspace

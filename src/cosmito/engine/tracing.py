@@ -11,7 +11,8 @@ import numpy as np
 
 from cosmito.arrays import Record, Vector
 from cosmito.engine.background import wrap
-from cosmito.engine.block import MAX_STAGES
+from cosmito.engine.block import MAX_SLOPES
+from cosmito.engine.stages import stage
 from cosmito.gas import probe as channels
 from cosmito.gas.probe import GasData, vector_at
 from cosmito.numerics.compiler import inline, routine
@@ -20,10 +21,10 @@ from cosmito.numerics.vectors import dot, load, norm, scaled, shifted, store, un
 
 
 def _tableau(*rows: tuple[float, ...]) -> Any:
-    return np.array([np.pad(row, (0, MAX_STAGES - len(row))) for row in rows])
+    return np.array([np.pad(row, (0, MAX_SLOPES - len(row))) for row in rows])
 
 
-# Each method has a row of weights for every stage after the first, then the solution, then the lower-order one.
+# Each method has a row of weights for every slope after the first, then the solution, then the lower-order one.
 # The midpoint rule suits a mesh, whose interpolant has no higher derivatives. Its small error carries
 # packets out of tight loops; that of a third-order rule carries them in, and so traps them.
 _MIDPOINT = _tableau((1 / 2,), (0, 1), (1,), *[(0,)] * 4)
@@ -45,9 +46,9 @@ _SHORTEST = (1 / 16, 1 / 4096)
 
 
 @routine
-def follow_field(block: Record, gas: Any, data: GasData) -> None:
+def follow_field(block: Record, gas: Any, gas_data: GasData) -> None:
     """Move each lane by its arc along the field, and with the gas."""
-    probe, trace, tracer, settings = block.probe, block.trace, block.tracer, block.settings
+    probe, trace, settings = block.probe, block.trace, block.settings
     still = not settings.moving  # and, as under isotropic diffusion, no packet moves along the field
     for lane in range(block.count):
         still &= block.arc[lane] == 0
@@ -57,8 +58,13 @@ def follow_field(block: Record, gas: Any, data: GasData) -> None:
     if settings.uniform or still:
         for lane in range(block.count):
             store(block.position, lane, shifted(load(block.position, lane), 1.0, load(trace.slopes[0], lane)))
-        return
+    else:
+        trace_arcs(block, gas, gas_data)
 
+
+@stage
+def trace_arcs(block: Record, gas: Any, gas_data: GasData) -> None:
+    probe, trace, tracer, settings = block.probe, block.trace, block.tracer, block.settings
     tracer.count = block.count
     for lane in range(block.count):
         store(trace.position, lane, load(block.position, lane))
@@ -66,25 +72,25 @@ def follow_field(block: Record, gas: Any, data: GasData) -> None:
         trace.lane[lane], trace.arc[lane], trace.dt[lane] = lane, block.arc[lane], block.dt[lane]
         trace.time[lane], trace.done[lane], trace.stride[lane] = probe.time[lane], 0.0, 1.0
         trace.resolution[lane] = probe.resolution[lane]
-    method, stages = (1, MAX_STAGES) if settings.smooth else (0, 2)
-    first_stage = 1  # the first slope of the first stride is known
+    method, slopes = (1, MAX_SLOPES) if settings.smooth else (0, 2)
+    first = 1  # the first slope of the first stride is known
     while tracer.count:
-        for stage in range(first_stage, stages):
-            _aim(block, _METHODS[method, max(stage - 1, 0)], stage)
+        for index in range(first, slopes):
+            _aim(block, _METHODS[method, max(index - 1, 0)], index)
             wrap(tracer, settings)
-            gas(tracer, data, 0)
-            _take_slope(block, stage)
-        _estimate(block, _METHODS[method, stages - 1], _METHODS[method, stages], stages)
+            gas(tracer, gas_data, 0)
+            _take_slope(block, index)
+        _estimate(block, _METHODS[method, slopes - 1], _METHODS[method, slopes], slopes)
         _accept(block, _SHORTEST[method])
-        first_stage = 0
+        first = 0
 
 
 @routine
-def _aim(block: Record, weights: Any, stage: int) -> None:
+def _aim(block: Record, weights: Any, index: int) -> None:
     trace, tracer, share = block.trace, block.tracer, 0.0
     for lane in range(tracer.count):
         store(tracer.position, lane, load(trace.position, lane))
-    for earlier in range(stage):
+    for earlier in range(index):
         weight = weights[earlier]
         share += weight
         for lane in range(tracer.count):
@@ -101,37 +107,37 @@ def _aim(block: Record, weights: Any, stage: int) -> None:
 
 
 @inline
-def _slope(trace: Record, stage: int, lane: int) -> Vector:
-    return trace.slopes[stage, 0, lane], trace.slopes[stage, 1, lane], trace.slopes[stage, 2, lane]
+def _slope(trace: Record, index: int, lane: int) -> Vector:
+    return trace.slopes[index, 0, lane], trace.slopes[index, 1, lane], trace.slopes[index, 2, lane]
 
 
 @routine
-def _take_slope(block: Record, stage: int) -> None:
+def _take_slope(block: Record, index: int) -> None:
     """A line keeps its heading through a reversal of the field, across which b b is continuous."""
     trace, tracer = block.trace, block.tracer
     for lane in range(tracer.count):
         direction, _ = unit_vector(vector_at(tracer, channels.FIELD, lane))
         heading = load(trace.heading, lane)
         direction = scaled(-1.0, direction) if dot(direction, heading) < 0 else direction
-        store(trace.heading, lane, direction if stage == 0 else heading)
+        store(trace.heading, lane, direction if index == 0 else heading)
         velocity = scaled(trace.dt[lane], vector_at(tracer, channels.VELOCITY, lane))
         store(trace.sum, lane, shifted(velocity, trace.arc[lane], direction))
     for axis in range(3):
         for lane in range(tracer.count):
-            trace.slopes[stage, axis, lane] = trace.sum[axis, lane]
+            trace.slopes[index, axis, lane] = trace.sum[axis, lane]
 
 
 @routine
-def _estimate(block: Record, weights: Any, lower_weights: Any, stages: int) -> None:
+def _estimate(block: Record, weights: Any, lower_weights: Any, slopes: int) -> None:
     """The mean slope over the stride, and its error over what is allowed (`excess`)."""
     trace, count, settings = block.trace, block.tracer.count, block.settings
     for lane in range(count):
         store(trace.sum, lane, (0.0, 0.0, 0.0))
         store(trace.error, lane, (0.0, 0.0, 0.0))
-    for stage in range(stages):
-        weight, difference = weights[stage], weights[stage] - lower_weights[stage]
+    for index in range(slopes):
+        weight, difference = weights[index], weights[index] - lower_weights[index]
         for lane in range(count):
-            slope = _slope(trace, stage, lane)
+            slope = _slope(trace, index, lane)
             store(trace.sum, lane, shifted(load(trace.sum, lane), weight, slope))
             store(trace.error, lane, shifted(load(trace.error, lane), difference, slope))
     fineness = settings.accuracy**2

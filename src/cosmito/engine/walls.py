@@ -14,6 +14,7 @@ from cosmito.arrays import Array, Record, Vector
 from cosmito.engine import block as rows
 from cosmito.engine.block import RUNNING
 from cosmito.engine.lanes import ESCAPED
+from cosmito.engine.stages import stage
 from cosmito.engine.step_size import diffusion_along, fastest_diffusion, flow_velocity
 from cosmito.numerics import random
 from cosmito.numerics.compiler import inline, routine
@@ -57,7 +58,7 @@ def _depth(geometry: Geometry, position: Vector) -> float:
     return offset - dot(normal, shifted(position, -1.0, centre)) - norm(_radial(geometry, position))
 
 
-@routine
+@stage
 def limit_by_walls(block: Record, walls: Array) -> None:
     limit, accuracy = block.limits[rows.BY_WALL], block.settings.accuracy
     for lane in range(block.count):
@@ -74,7 +75,7 @@ def limit_by_walls(block: Record, walls: Array) -> None:
             limit[lane] = larger(limit[lane], (2 * diffusion * inverse + speed) * inverse)
 
 
-@routine
+@stage
 def meet_walls(block: Record, walls: Array) -> None:
     for index in range(len(walls)):
         geometry = _geometry(walls[index])

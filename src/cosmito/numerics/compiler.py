@@ -5,8 +5,10 @@ its scalar remainder, so a packet's result cannot depend on its lane. Kernels ca
 them reference counting; Python hands them their arrays.
 """
 
+import contextlib
 import functools
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numba
@@ -39,9 +41,14 @@ def routine(function: F) -> F:
 
 def kernel(function: F, **options: Any) -> F:
     """A function that Python can call, compiled on first use and cached on disk."""
-    dispatcher = numba.njit(**OPTIONS, **options)(function)
+    dispatcher = numba.njit(**OPTIONS | options)(function)
     dispatcher._cache = KernelCache(function)
     return cast(F, dispatcher)
+
+
+def linked_kernel(function: F) -> F:
+    """A kernel that compiled code calls by its address, and Python does not."""
+    return kernel(function, **_INTERNAL)
 
 
 class _LinkOnly(codegen.JITCodeLibrary):
@@ -64,9 +71,28 @@ def outer_kernel(function: F) -> F:
 @functools.cache
 def specialised(dispatcher: Any, signature: Any) -> Any:
     """A kernel compiled for this signature alone, so that other kernels reach it as function pointers."""
-    dispatcher.compile(signature)
+    with _no_garbage_collection():
+        dispatcher.compile(signature)
     dispatcher.disable_compile()
     return dispatcher
+
+
+def address_of(dispatcher: Any, signature: Any) -> int:
+    """Where a kernel's machine code for this signature starts."""
+    compiled = specialised(dispatcher, signature).overloads[signature.args]
+    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+
+
+@contextlib.contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Numba makes millions of objects, and searching them for cycles would take a tenth of its time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def aligned_zeros(count: int, dtype: Any) -> Array:
