@@ -26,6 +26,7 @@ from cosmito.regions import wrapped
 from cosmito.storage import snapshot_file
 from cosmito.storage.comparison import differences
 from cosmito.storage.folder import Folder
+from cosmito.storage.writing import write_snapshot
 
 
 class Snapshot(SpectralObservables, DisplacementObservables, MapObservables):
@@ -122,7 +123,7 @@ class Snapshot(SpectralObservables, DisplacementObservables, MapObservables):
             raise InputError(f"{target} exists. Choose another name, or pass overwrite=True.")
         local = self._local_gas()
         tables = {name: [self._table(name)] for name in snapshot_file.TABLES}
-        snapshot_file.write_snapshot(
+        write_snapshot(
             target, self._header, tables, lambda slab, first: local[first : first + len(slab)], World()
         )
 

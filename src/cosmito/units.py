@@ -1,5 +1,6 @@
 """The boundary between users' quantities and the CGS floats inside: check and convert once, on entry."""
 
+import functools
 import numbers
 import re
 from typing import Any, NamedTuple
@@ -155,7 +156,10 @@ def text(values: Any, dimension: Dimension) -> Any:
     """CGS floats as text that reads back to the same bits; an array gives nested lists."""
     if np.ndim(values):
         return [text(value, dimension) for value in values]
-    return f"{float(values)!r} {dimension.unit}"
+    return f"{float(values)!r} {_unit_text(dimension.unit)}"
+
+
+_unit_text = functools.cache(str)
 
 
 def place(position: Floats) -> str:

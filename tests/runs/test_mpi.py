@@ -28,7 +28,9 @@ def serial():
 def test_ranks_change_no_bit(ranks, serial, tmp_path):
     result = launch(ranks, "linear", tmp_path, "count=3000")
     assert result.returncode == 0, result.stderr
-    assert_identical(cm.read(tmp_path), serial)
+    snapshot = cm.read(tmp_path)
+    assert_identical(snapshot, serial)
+    assert snapshot.spectrum("1 GeV")["total"] == serial.spectrum("1 GeV")["total"]  # from the stored gas
     assert result.stdout.count(repr(float(serial.packets.weight.sum()))) == ranks
 
 

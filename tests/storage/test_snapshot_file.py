@@ -1,6 +1,7 @@
 import json
 import math
 import shutil
+import zlib
 from pathlib import Path
 
 import astropy.units as u
@@ -79,6 +80,35 @@ def test_any_damage_is_noticed_or_harmless(run, tmp_path):
     path.write_bytes(content[:-100])
     with pytest.raises(cm.InputError, match="truncated or corrupt"):
         cm.read(path)
+
+
+@pytest.mark.parametrize(
+    "dataset", ["packets/weight", "removed/fate", "gas/density", "checksums/packets", "checksums/gas"]
+)
+def test_one_changed_bit_in_a_column_is_noticed(run, tmp_path, dataset):
+    path = Path(shutil.copy(run[0] / "snapshot_0002.h5", tmp_path))
+    with h5py.File(path) as file:
+        place = file[dataset].id.get_offset()
+    content = bytearray(path.read_bytes())
+    content[place] ^= 1
+    path.write_bytes(content)
+    with pytest.raises(cm.InputError, match="truncated or corrupt"):
+        cm.read(path)
+
+
+def test_the_checksums_are_as_the_format_page_says(run):
+    with h5py.File(run[0] / "snapshot_0002.h5") as file:
+        ((end, stored),) = file["checksums/packets"]
+        content = b"".join(file["packets"][name][:end].tobytes() for name in sorted(file["packets"]))
+    assert (end, stored) == (len(run[1].packets), zlib.crc32(content))
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_full_disk_is_reported_and_leaves_nothing(run, tmp_path):
+    (tmp_path / ".full.h5.partial").symlink_to("/dev/full")
+    with pytest.raises(cm.RunError, match="No space left"):
+        run[1].write(tmp_path / "full.h5")
+    assert not list(tmp_path.iterdir())
 
 
 def test_other_files_and_later_formats_are_refused(run, tmp_path):

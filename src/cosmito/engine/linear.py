@@ -49,8 +49,6 @@ def work_through(
     """Advance all that is waiting or unborn. All ranks call `tidy` together after every poll."""
     supervisor.world.together(lambda: stepper.begin(state.interval))
     queue = _Queue(state, threads)
-    start, end, _ = state.interval
-    span = end - start if np.isfinite(end) else 1.0
     stepper.cancel.clear()
     with ThreadPoolExecutor(threads) as pool:
         try:
@@ -59,8 +57,9 @@ def work_through(
             while not all_finished:
                 done, busy = wait(workers, _POLL_SECONDS, FIRST_EXCEPTION)
                 failure = next((worker.exception() for worker in done if worker.exception()), None)
-                reached = start + span * queue.share_done
-                all_finished = supervisor.poll(reached, queue.checkpoint, finished=not busy, failure=failure)
+                all_finished = supervisor.poll(
+                    queue.share_done, queue.checkpoint, finished=not busy, failure=failure
+                )
                 tidy(queue.lock)
         finally:
             stepper.cancel.set()

@@ -50,7 +50,7 @@ def advance_nonlinear(
     state: RunState, end: float, stepper: Stepper, supervisor: Supervisor, threads: int
 ) -> None:
     """Bring the state, which is between intervals, to the time `end`."""
-    pacer = Pacer(stepper.problem, stepper.injection, end, state.memory)
+    start, pacer = state.interval.end, Pacer(stepper.problem, stepper.injection, end, state.memory)
     stepper.cancel.clear()
     with Workers(threads) as workers:
         try:
@@ -59,7 +59,7 @@ def advance_nonlinear(
             while state.interval.end < end:
                 state.held = [cloud.packets]
                 cloud = driver.step(state, cloud, pacer)
-                supervisor.poll(state.interval.end, state.copy)
+                supervisor.poll((state.interval.end - start) / (end - start), state.copy)
         finally:
             stepper.cancel.set()
 

@@ -18,23 +18,26 @@ class _Status(NamedTuple):
     failure: CosmitoError | None
     stop: str
     checkpoint: bool
-    time: float
+    share: float
 
 
 class Supervisor:
-    """`report(time)` shows progress. `save(state)`, which all ranks call together, writes a checkpoint and
-    returns how to go on from it; it is None if the run has no output folder.
+    """`save(state, share done)`, which all ranks call together, writes a checkpoint and returns how to go on
+    from it. It is None if the run has no output folder.
     """
 
     def __init__(
         self,
         world: World,
-        report: Callable[[float], None],
-        save: Callable[[RunState], str] | None = None,
-        checkpoint_interval: float = math.inf,
-        wall_time: float = math.inf,
+        save: Callable[[RunState, float], str] | None,
+        checkpoint_interval: float,
+        wall_time: float,
     ) -> None:
-        self.world, self._report, self._save = world, report, save
+        self.world, self._save = world, save
+        #: Takes the share of the run that is done.
+        self.show: Callable[[float], None] = lambda share: None
+        #: The shares of the run at which the present driver began, and will end.
+        self.leg = (0.0, 1.0)
         self._checkpoint_interval = checkpoint_interval if save else math.inf
         self._saved = time.monotonic()
         self._deadline = self._saved + wall_time
@@ -60,11 +63,11 @@ class Supervisor:
                 signal.signal(number, handler)
 
     def poll(
-        self, reached: float, state: Callable[[], RunState], *, finished: bool = False, failure: Any = None
+        self, share: float, state: Callable[[], RunState], *, finished: bool = False, failure: Any = None
     ) -> bool:
         """Compare notes with all ranks, and return whether all have finished.
 
-        `reached` is the time that this rank has reached, on average. `state()` gives a state from which the
+        `share` is how much of the leg this rank has done. `state()` gives a state from which the
         run could go on. A failure on any rank is raised on all.
         """
         now = time.monotonic()
@@ -74,15 +77,21 @@ class Supervisor:
             failure = RunError(f"Rank {self.world.rank} failed: {failure!r}")
         stop = self._signal or ("the wall-time limit" if now > self._deadline else "")
         due = now > self._saved + self._checkpoint_interval
-        statuses = self.world.gather(_Status(finished, failure, stop, due, reached))
+        statuses = self.world.gather(_Status(finished, failure, stop, due, share))
         for status in statuses:
             if status.failure is not None:
                 raise status.failure
-        self._report(sum(status.time for status in statuses) / len(statuses))
+        began, ends = self.leg
+        done = began + (ends - began) * sum(status.share for status in statuses) / len(statuses)
+        self.show(done)
         if stop := max(status.stop for status in statuses):
-            advice = self._save(state()) if self._save else "There is no output folder, so nothing was saved."
+            advice = (
+                self._save(state(), done)
+                if self._save
+                else "There is no output folder, so nothing was saved."
+            )
             raise RunStopped(f"Stopped by {stop}. {advice}")
         if self._save and any(status.checkpoint for status in statuses):
-            self._save(state())
+            self._save(state(), done)
             self._saved = time.monotonic()
         return all(status.finished for status in statuses)

@@ -37,6 +37,11 @@ class Plan:
     def primaries(self) -> int:
         return sum(span.primaries for span in self.spans)
 
+    def share_at(self, time: float) -> float:
+        """How much of the run lies before a time."""
+        start = self.spans[0].start
+        return (time - start) / (self.end - start)
+
     def span_after(self, time: float) -> Span:
         return next(span for span in self.spans if span.end > time)
 

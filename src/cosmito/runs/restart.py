@@ -11,6 +11,9 @@ from cosmito.engine.stepper import Interval
 from cosmito.errors import InputError, warn
 from cosmito.packets import selected
 from cosmito.ranks import World
+from cosmito.runs.plan import Plan
+from cosmito.sources.injection import Span
+from cosmito.storage.comparison import differences
 from cosmito.storage.folder import Folder
 from cosmito.storage.snapshot_file import DamagedFileError, read_header, read_table
 
@@ -29,7 +32,7 @@ def pooled(state: RunState, world: World) -> tuple[Ledger, dict[str, Any]]:
     }
 
 
-def latest_state(folder: Folder, world: World, *, warns: bool) -> tuple[dict[str, Any], RunState] | None:
+def latest_state(folder: Folder, world: World) -> tuple[dict[str, Any], RunState] | None:
     """The header and this rank's share of the most advanced file that reads whole; None if there is no file."""
     files = world.first(lambda: folder.files("snapshot") + folder.files("checkpoint"))
     damage: list[str] = []
@@ -39,7 +42,7 @@ def latest_state(folder: Folder, world: World, *, warns: bool) -> tuple[dict[str
         except DamagedFileError as error:
             damage.append(str(error))
             continue
-        if damage and warns:
+        if damage and world.rank == 0:
             warn(f"{' '.join(damage)} Resuming from {path}, the last good one.")
         return found
     if damage:
@@ -47,6 +50,21 @@ def latest_state(folder: Folder, world: World, *, warns: bool) -> tuple[dict[str
             f"Cannot resume: {' '.join(damage)} There is no earlier file, so start again with overwrite."
         )
     return None
+
+
+def continued_plan(header: dict[str, Any], configuration: dict[str, Any], plan: Plan) -> Plan:
+    """The plan by which a stored run goes on, if its configuration and seed are still the same."""
+    old = dict(header["configuration"])
+    request = old.pop("run")
+    changes = differences(old, configuration)
+    if plan.steady or header["steady"]:
+        changes += differences(request, plan.request, "run")
+    if changes:
+        raise InputError(
+            f"Cannot resume {header['path']}, because the physics has changed: {'; '.join(changes)}. "
+            "Undo the change, or start a run in another folder."
+        )
+    return plan.continuing([Span(*span) for span in header["spans"]], request)
 
 
 def _most_advanced_first(files: list[Path]) -> list[Path]:

@@ -1,10 +1,5 @@
 """Seeing a run through: from its start or a checkpoint, interval by interval, to its snapshots."""
 
-import atexit
-import contextlib
-import math
-import shutil
-import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -22,14 +17,13 @@ from cosmito.packets import in_id_order
 from cosmito.processes import registry
 from cosmito.ranks import world
 from cosmito.runs import restart
+from cosmito.runs.output import Output
 from cosmito.runs.plan import Plan
 from cosmito.runs.preflight import Forecast, preflight
 from cosmito.runs.progress import progress_display
-from cosmito.snapshot import Snapshot, gas_at_packets
+from cosmito.snapshot import Snapshot
 from cosmito.sources.injection import Injection, Span
 from cosmito.storage.comparison import differences
-from cosmito.storage.folder import Folder
-from cosmito.storage.snapshot_file import write_snapshot
 
 
 @dataclass(frozen=True)
@@ -61,85 +55,52 @@ class Run:
         self._world = world()
         self._leads = self._world.rank == 0
         self.seed, self._keep_seed = self._world.gather(seed)[0], keep_seed
-        self._folder = Folder(options.output) if options.output else None
+        self._output = Output(options.output, problem.gas, self._world)
         self._written = 0  # snapshots
         self._latest: tuple[dict[str, Any], Path | None] | None = None
 
     def carry_out(self) -> Snapshot:
-        ranks, options = self._world, self._options
-        for other in ranks.gather(self._configuration):
-            if changes := differences(self._configuration, other):
+        options = self._options
+        self._check_that_ranks_agree()
+        forecast = self._world.together(
+            lambda: preflight(self._problem, self._plan, self.seed, warns=self._leads)
+        )
+        save = self._checkpoint if options.output else None
+        supervisor = Supervisor(self._world, save, options.checkpoint_interval, options.wall_time)
+        with supervisor.catching_signals(), self._output.claimed():
+            state = self._starting_state()
+            done = self._plan.share_at(state.interval.start)
+            with progress_display(options.progress if self._leads else False, done) as supervisor.show:
+                if self._plan.max_age is None:
+                    self._evolve(state, supervisor)
+                else:
+                    self._find_steady_state(state, self._plan.max_age, supervisor)
+        return self._result(state, forecast)
+
+    def _check_that_ranks_agree(self) -> None:
+        own = self._configuration
+        first = self._world.first(lambda: own)
+        for changes in self._world.gather([] if first == own else differences(first, own)):
+            if changes:
                 raise InputError(
                     f"The ranks were given different problems: {changes[0]}. Seed any random input."
                 )
-        forecast = ranks.together(lambda: preflight(self._problem, self._plan, self.seed, warns=self._leads))
-        with contextlib.ExitStack() as stack:
-            supervisor = Supervisor(
-                ranks,
-                self._report,
-                self._checkpoint if self._folder else None,
-                options.checkpoint_interval,
-                options.wall_time,
-            )
-            stack.enter_context(supervisor.catching_signals())
-            state = self._open_folder(stack) or self._first_state()
-            self._show = stack.enter_context(
-                progress_display(
-                    options.progress if self._leads else False, self._share(state.interval.start)
-                )
-            )
-            if self._plan.steady:
-                self._find_steady_state(state, supervisor)
-            else:
-                self._evolve(state, supervisor)
-        return self._result(state, forecast)
 
-    def _first_state(self) -> RunState:
+    def _starting_state(self) -> RunState:
+        folder = self._output.folder
+        if folder and self._options.resume and (found := restart.latest_state(folder, self._world)):
+            header, state = found
+            self.seed = self.seed if self._keep_seed else header["seeds"][0]
+            self._plan = restart.continued_plan(header, self._configuration | {"seed": self.seed}, self._plan)
+            self._written = header["number"]
+            self._latest = None if header["checkpoint"] else (header, header["path"])
+            return state
+        self._output.start_afresh(overwrite=self._options.overwrite)
         start, digits = self._plan.spans[0].start, blank_digits()
         initial = self._problem.initial[self._world.rank :: self._world.size].copy()
         for row in (rows.INITIAL, rows.HELD):
             book(digits, row, initial)
         return RunState(Interval(start, start, 0), held=[initial], ledger=Ledger.of(digits))
-
-    def _open_folder(self, stack: contextlib.ExitStack) -> RunState | None:
-        """Claim the output folder, and return the state to resume from, if any."""
-        folder, options = self._folder, self._options
-        if folder is None:
-            return None
-        self._world.first(lambda: stack.enter_context(folder.claimed()))
-        found = restart.latest_state(folder, self._world, warns=self._leads) if options.resume else None
-        if found:
-            self._continue(found[0])
-            return found[1]
-
-        def prepare() -> None:
-            from cosmito.gas.recipes import keep
-
-            if (folder.files("snapshot") or folder.files("checkpoint")) and not options.overwrite:
-                raise InputError(
-                    f"output: {folder.path} already holds a run. Choose another folder, or resume it "
-                    "(resume=True, --resume), or replace it (overwrite=True, --overwrite)."
-                )
-            folder.clear()
-            keep(self._problem.gas, folder.path)
-
-        self._world.first(prepare)
-        return None
-
-    def _continue(self, header: dict[str, Any]) -> None:
-        old, seed = dict(header["configuration"]), header["seeds"][0]
-        request = old.pop("run")
-        changes = differences(old, self._configuration | {"seed": self.seed if self._keep_seed else seed})
-        if self._plan.steady or header["steady"]:
-            changes += differences(request, self._plan.request, "run")
-        if changes:
-            raise InputError(
-                f"Cannot resume {header['path']}, because the physics has changed: {'; '.join(changes)}. "
-                "Undo the change, or start a run in another folder."
-            )
-        self.seed, self._written = seed, header["number"]
-        self._plan = self._plan.continuing([Span(*span) for span in header["spans"]], request)
-        self._latest = None if header["checkpoint"] else (header, header["path"])
 
     def _stepper(self, span: Span) -> Stepper:
         plan = self._plan
@@ -158,46 +119,27 @@ class Run:
         knots = self._problem.gas._knots(now, plan.end)
         stops = {*plan.outputs, *knots, *(span.end for span in plan.spans), state.interval.end}
         # A checkpoint between intervals may have been written just before the snapshot of the same time.
-        if (
-            self._latest is None
-            and not state.under_way
-            and now in plan.outputs
-            and self._snapshot_is_due(now)
-        ):
+        if self._latest is None and not state.under_way and self._snapshot_is_due(now):
             self._write(state)
         stepper = None
         for stop in sorted(time for time in stops if time > now and time >= state.interval.end):
             span = plan.span_after(state.interval.start)
             if stepper is None or stepper.injection.span != span:
                 stepper = self._stepper(span)
+            supervisor.leg = plan.share_at(state.interval.start), plan.share_at(stop)
             advance(state, stop, stepper, supervisor, self._options.threads)
             if stop in plan.outputs:
                 self._write(state)
 
     def _snapshot_is_due(self, time: float) -> bool:
-        return self._written <= self._plan.outputs.index(time) or time == self._plan.end
+        outputs = self._plan.outputs
+        return time in outputs and (self._written <= outputs.index(time) or time == self._plan.end)
 
-    def _find_steady_state(self, state: RunState, supervisor: Supervisor) -> None:
-        plan = self._plan
-        if self._latest is None and plan.max_age is not None:
-            stepper = self._stepper(plan.spans[0])
-            find_steady_state(
-                state, plan.max_age, plan.max_packets, stepper, supervisor, self._options.threads
-            )
+    def _find_steady_state(self, state: RunState, max_age: float, supervisor: Supervisor) -> None:
+        if self._latest is None:
+            stepper, most = self._stepper(self._plan.spans[0]), self._plan.max_packets
+            find_steady_state(state, max_age, most, stepper, supervisor, self._options.threads)
             self._write(state)
-
-    def _share(self, time: float) -> float:
-        start = self._plan.spans[0].start
-        span = (
-            self._plan.max_age
-            if self._plan.max_age and math.isfinite(self._plan.max_age)
-            else self._plan.end - start
-        )
-        return (time - start) / span
-
-    def _report(self, time: float) -> None:
-        self._done = self._share(time)
-        self._show(self._done)
 
     def _header(self, state: RunState, *, checkpoint: bool) -> dict[str, Any]:
         problem, plan = self._problem, self._plan
@@ -222,55 +164,21 @@ class Run:
         }
 
     def _write(self, state: RunState) -> None:
-        """Take a snapshot. Ranks need a file to share their result, so they make a temporary one at the end."""
         self._written += 1
-        header, path = self._header(state, checkpoint=False), None
-        last = self._plan.steady or state.interval.end == self._plan.end
-        if self._folder or (last and self._world.size > 1):
-            folder = self._folder or self._temporary_folder()
-            path, gas = folder.snapshot(self._written), self._problem.gas
-            tables = {"packets": state.held, "removed": state.removed}
-            write_snapshot(
-                path, header, tables, lambda slab, _: gas_at_packets(gas, slab, header), self._world
-            )
-            self._world.first(lambda: folder.prune_checkpoints(keep=0 if last else 1))
-        self._latest = header, path
+        header, last = (
+            self._header(state, checkpoint=False),
+            self._plan.steady or state.interval.end == self._plan.end,
+        )
+        self._latest = header, self._output.write_snapshot(header, state, last=last)
 
-    def _temporary_folder(self) -> Folder:
-        def make() -> str:
-            try:
-                return tempfile.mkdtemp(prefix=".cosmito-", dir=Path.cwd())
-            except OSError as error:
-                raise InputError(
-                    f"Ranks share their result through a file ({error}). Give `output`."
-                ) from None
-
-        path = self._world.first(make)
-        if self._leads:
-            atexit.register(shutil.rmtree, path, ignore_errors=True)
-        atexit.register(self._world.leave)  # runs first, so that no rank loses the file while it reads
-        return Folder(Path(path))
-
-    def _checkpoint(self, state: RunState) -> str:
-        folder = self._folder
-        assert folder is not None
-        path, header = self._world.first(folder.next_checkpoint), self._header(state, checkpoint=True)
+    def _checkpoint(self, state: RunState, done: float) -> str:
         try:
-            write_snapshot(
-                path,
-                header,
-                {"packets": state.held + state.waiting, "removed": state.removed},
-                None,
-                self._world,
-            )
+            path = self._output.write_checkpoint(self._header(state, checkpoint=True), state)
         except RunError as error:
             if self._leads:
                 warn(f"No checkpoint was made. {error}")
             return f"{error} Resuming will start from the last good one."
-        self._world.first(lambda: folder.prune_checkpoints(keep=2))
-        return (
-            f"The state is in {path}, about {self._done:.0%} of the way. Go on with resume=True, or --resume."
-        )
+        return f"The state is in {path}, about {done:.0%} of the way. Go on with resume=True, or --resume."
 
     def _result(self, state: RunState, forecast: Forecast) -> Snapshot:
         assert self._latest is not None

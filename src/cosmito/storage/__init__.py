@@ -1,1 +1,1 @@
-"""Snapshot files, and the output folder that holds them."""
+"""Reading and writing snapshot files, and the output folder that holds them."""
