@@ -76,3 +76,21 @@ def switch(value: object, name: str) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, but is {value!r:.80}.")
     return bool(value)
+
+
+def counts(given: Any, name: str, axes: int, most: int) -> tuple[int, ...]:
+    """One whole number for each axis, from one or from all of them."""
+    listed = list(given) if isinstance(given, list | tuple) or np.ndim(given) else [given] * axes
+    result = tuple(units.count(count, name) for count in listed)
+    if len(result) != axes or max(result) > most:
+        raise InputError(
+            f"{name} must be one whole number or {axes} of them, up to {most}, but is {given!r:.80}."
+        )
+    return result
+
+
+def default_length(found: float, name: str) -> float:
+    """A length that the packets set, for the argument `name` that was left out."""
+    if not found > 0:
+        raise InputError(f"The packets fill no volume from which to choose {name}. Give {name}.")
+    return found

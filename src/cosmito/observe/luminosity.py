@@ -9,7 +9,7 @@ from cosmito.arrays import Array, Floats
 from cosmito.gas.local import LocalGas
 from cosmito.numerics.compiler import kernel
 from cosmito.observe.response import Nodes, Request
-from cosmito.observe.selection import BATCHES, batch_of
+from cosmito.observe.sampling import BATCHES, batch_of
 from cosmito.packets import kinetic_energies
 from cosmito.processes.base import Emitter
 from cosmito.species import SPECIES

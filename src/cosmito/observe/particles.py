@@ -11,7 +11,8 @@ from cosmito.constants import ELECTRON_REST_ENERGY, GEV
 from cosmito.errors import InputError
 from cosmito.gas.local import LocalGas
 from cosmito.observe.arguments import Energies
-from cosmito.observe.selection import BATCHES, Selection, batch_of, batch_sums, summarise
+from cosmito.observe.sampling import BATCHES, batch_of, batch_sums, summarise
+from cosmito.observe.selection import Selection
 from cosmito.packets import kinetic_energies
 from cosmito.processes import annihilation
 from cosmito.processes.ionisation import NEUTRALS, Ionisation

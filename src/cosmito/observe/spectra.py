@@ -16,7 +16,8 @@ from cosmito.observe.arguments import Energies, dilution, require_gas, switch
 from cosmito.observe.conversion import spectrum_unit
 from cosmito.observe.luminosity import summed_luminosity
 from cosmito.observe.response import AtEnergies, InBands, Request
-from cosmito.observe.selection import Selection, summarise
+from cosmito.observe.sampling import summarise
+from cosmito.observe.selection import Selection
 from cosmito.packets import Packets
 from cosmito.processes import registry
 from cosmito.processes.base import Process

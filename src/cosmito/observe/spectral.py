@@ -11,7 +11,8 @@ from cosmito.errors import InputError, warn
 from cosmito.observe import particles, spectral_plots
 from cosmito.observe.arguments import Energies, dilution, switch
 from cosmito.observe.population import Population
-from cosmito.observe.selection import Selection, batch_sums, summarise
+from cosmito.observe.sampling import batch_sums, summarise
+from cosmito.observe.selection import Selection
 from cosmito.observe.spectra import NEGLIGIBLE, Observation, photon_unit
 from cosmito.packets import Fate
 from cosmito.processes import registry

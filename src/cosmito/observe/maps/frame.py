@@ -9,7 +9,10 @@ import numpy as np
 from cosmito import units
 from cosmito.arrays import Array, Dimensional, Floats
 from cosmito.errors import InputError, warn
-from cosmito.observe.maps.scene import Scene, unit_vector, upward
+from cosmito.observe.arguments import counts
+from cosmito.observe.conversion import readable
+from cosmito.observe.directions import unit_vector, upward
+from cosmito.observe.maps.scene import Scene
 from cosmito.observe.maps.smoothing import Canvas, Pyramid
 from cosmito.observe.maps.view import Rays, Sight, View
 
@@ -135,23 +138,6 @@ def orientation(direction: Any, north: Any) -> Floats:
 def distant_sight(axes: Floats, distance: float) -> Sight:
     north, west, towards = axes
     return Sight(towards, north, -west, distance, 1 / (4 * math.pi * distance**2))
-
-
-def counts(given: Any, name: str, axes: int, most: int) -> tuple[int, ...]:
-    """One whole number for each axis, from one or from all of them."""
-    listed = list(given) if isinstance(given, list | tuple) or np.ndim(given) else [given] * axes
-    result = tuple(units.count(count, name) for count in listed)
-    if len(result) != axes or max(result) > most:
-        raise InputError(
-            f"{name} must be one whole number or {axes} of them, up to {most}, but is {given!r:.80}."
-        )
-    return result
-
-
-def readable(length: float) -> u.Quantity:
-    """A length in cm, in the astronomer's unit that suits it."""
-    unit = next((unit for unit in (u.Mpc, u.kpc) if length >= unit.to(u.cm)), u.pc)
-    return (length * u.cm).to(unit if length > 1e-3 * u.pc.to(u.cm) else u.au)
 
 
 def _coordinates(given: Any) -> tuple[str, float, float]:

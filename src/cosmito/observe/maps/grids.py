@@ -9,9 +9,9 @@ import numpy as np
 from cosmito import units
 from cosmito.arrays import Dimensional, Floats
 from cosmito.errors import InputError
-from cosmito.observe.maps.cosmic_rays import UNITS, Tracers
-from cosmito.observe.maps.frame import counts
+from cosmito.observe.arguments import counts
 from cosmito.observe.maps.scene import Scene
+from cosmito.observe.maps.tracers import UNITS, Tracers
 
 _MOST_CELLS = 1024
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,14 @@ import numpy as np
 from cosmito import units
 from cosmito.arrays import Array, Dimensional, Floats
 from cosmito.constants import PLANCK, SPEED_OF_LIGHT
-from cosmito.errors import InputError, canonical, choose, suggestion
+from cosmito.errors import InputError
 from cosmito.gas.radiation import CMB
 from cosmito.observe import neutrinos
-from cosmito.observe.arguments import Energies, switch
+from cosmito.observe.arguments import Energies
 from cosmito.observe.luminosity import packet_luminosity
 from cosmito.observe.maps import polarisation, sightlines
 from cosmito.observe.maps.absorption import free_free_opacity, pair_opacity
+from cosmito.observe.maps.options import Options, chosen_names
 from cosmito.observe.maps.scene import Scene
 from cosmito.observe.maps.view import Rays, Sight
 from cosmito.observe.response import AtEnergies, InBands, Request
@@ -32,59 +32,13 @@ _PARTS = 48
 _HELD = 2e7
 
 
-@dataclass(kw_only=True)
-class Options:
-    """The options that images and sky maps share. `Snapshot.image` describes them."""
-
-    processes: Any = "all"
-    species: Any = "all"
-    origin: str = "all"
-    source: Any = None
-    band: bool = False
-    count: bool = True
-    neutrinos: Any = False
-    oscillated: bool = False
-    polarised: bool = False
-    faraday: bool = True
-    ordered_fraction: float = 1.0
-    absorption: Any = False
-    electron_temperature: Dimensional = "8000 K"
-    extent: Any = None
-    fold: bool = False
-    neighbours: int | None = None
-    errors: bool = False
-
-    @classmethod
-    def of(cls, given: dict[str, Any]) -> "Options":
-        known = [field.name for field in fields(cls)]
-        for name in given.keys() - known:
-            raise InputError(f"There is no option {name!r}. {suggestion(name, known)}")
-        options = cls(**given)
-        for field in fields(cls):
-            if field.type is bool:
-                switch(getattr(options, field.name), field.name)
-        if not (options.count or options.band):
-            raise InputError("count=False needs band=True. For other units, convert the map with .to(unit).")
-        return options
-
-
-def _names(given: Any, choices: tuple[str, ...], name: str) -> tuple[str, ...]:
-    """All the choices for True, none for False, or those named."""
-    if given is None or isinstance(given, bool | np.bool_):
-        return choices if given else ()
-    if isinstance(given, str) and canonical(given) == "all":
-        return choices
-    named = [choose(one, choices, name) for one in (given if isinstance(given, list | tuple) else [given])]
-    return tuple(choice for choice in choices if choice in named)
-
-
 class Light:
     """The emission that a map is asked to show."""
 
     def __init__(self, scene: Scene, photon_energy: Dimensional, options: Options, chosen: Array) -> None:
         self.scene, self.options, self._chosen = scene, options, chosen
-        self.flavours = _names(options.neutrinos, neutrinos.FLAVOURS, "neutrinos")
-        self.absorbers = _names(options.absorption, _ABSORBERS, "absorption")
+        self.flavours = chosen_names(options.neutrinos, neutrinos.FLAVOURS, "neutrinos")
+        self.absorbers = chosen_names(options.absorption, _ABSORBERS, "absorption")
         self.energies = Energies(photon_energy, "photon_energy", frequencies=not self.flavours)
         if not len(self.energies.erg):
             raise InputError("photon_energy is empty. Give at least one energy.")

@@ -12,11 +12,11 @@ from cosmito.processes.ionisation import Ionisation
 if TYPE_CHECKING:
     from astropy.table import QTable
 
-    from cosmito.observe.maps.cosmic_rays import Tracers
     from cosmito.observe.maps.grids import CosmicRayGrid
     from cosmito.observe.maps.light import Light
     from cosmito.observe.maps.results import IntensityMap, Map
     from cosmito.observe.maps.scene import Scene
+    from cosmito.observe.maps.tracers import Tracers
     from cosmito.regions import Region
 
 _INDEX_RANGE = ("10 GeV", "100 GeV")
@@ -169,8 +169,8 @@ class MapObservables(Population):
 
         By default the slab holds all the packets. The other options are those of `image` and `profile`.
         """
-        from cosmito.observe.maps.cosmic_rays import slab_map
         from cosmito.observe.maps.frame import Frame
+        from cosmito.observe.maps.slabs import slab_map
 
         tracers = self._tracers(index_range, self._select(species, origin, source), fold)
         frame = Frame(tracers.scene, None, direction, north, centre, width, pixels)
@@ -197,7 +197,7 @@ class MapObservables(Population):
         kinetic `energy_density`, the primary `ionisation_rate` per H2 molecule, and the `spectral_index`,
         d ln(dN/dT) / d ln T over the kinetic energies `index_range`.
         """
-        from cosmito.observe.maps.cosmic_rays import profile
+        from cosmito.observe.maps.profiles import profile
 
         tracers = self._tracers(index_range, self._select(species, origin, source), fold)
         return profile(tracers, kind, edges, centre, axis, within)
@@ -236,7 +236,7 @@ class MapObservables(Population):
         It is the mean over a sphere about `position`, or over the spheres about several. By default the sphere
         holds N^(4/7) of the N chosen packets; `table.meta["radius"]` gives its size.
         """
-        from cosmito.observe.maps.cosmic_rays import local_flux
+        from cosmito.observe.maps.local_flux import local_flux
 
         return local_flux(self._scene(fold), self._select(species, origin, source), position, edges, radius)
 
@@ -246,7 +246,8 @@ class MapObservables(Population):
         return Scene(self, self.configuration["boundary"], fold, extent)
 
     def _light(self, photon_energy: Dimensional, given: dict[str, Any]) -> "Light":
-        from cosmito.observe.maps.light import Light, Options
+        from cosmito.observe.maps.light import Light
+        from cosmito.observe.maps.options import Options
 
         options = Options.of(given)
         scene = self._scene(options.fold, options.extent)
@@ -254,6 +255,6 @@ class MapObservables(Population):
         return Light(scene, photon_energy, options, chosen)
 
     def _tracers(self, index_range: Dimensional, selection: Selection, fold: bool) -> "Tracers":
-        from cosmito.observe.maps.cosmic_rays import Tracers
+        from cosmito.observe.maps.tracers import Tracers
 
         return Tracers(self._scene(fold), selection, self._process(Ionisation), index_range)

@@ -16,7 +16,7 @@ from cosmito import units
 from cosmito.arrays import Floats
 from cosmito.errors import InputError, choose
 from cosmito.observe import figures
-from cosmito.observe.maps.frame import readable
+from cosmito.observe.conversion import readable
 from cosmito.observe.maps.results import SpectralAxis
 
 _SIGNED = ("q", "u", "rotation_measure", "spectral_index")

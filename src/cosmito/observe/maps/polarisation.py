@@ -9,7 +9,7 @@ import numpy as np
 from cosmito.arrays import Array, Floats
 from cosmito.constants import ELECTRON_REST_ENERGY, ELEMENTARY_CHARGE, PLANCK
 from cosmito.gas.local import LocalGas
-from cosmito.observe.maps.scene import dot
+from cosmito.observe.directions import dot
 from cosmito.observe.maps.view import Sight
 from cosmito.processes.base import LEPTONS, Emitter
 from cosmito.processes.synchrotron import critical_energy

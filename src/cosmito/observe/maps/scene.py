@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from cosmito import units
 from cosmito.arrays import Array, Floats
-from cosmito.errors import InputError, choose
+from cosmito.errors import InputError
 from cosmito.observe.arguments import switch
 from cosmito.observe.population import Population
-from cosmito.regions import AXES, WALL, Box, Cylinder, Region, Slab, Sphere, faces, wrapped
+from cosmito.regions import WALL, Box, Cylinder, Region, Slab, Sphere, faces, wrapped
 
 _REGIONS: dict[str, Any] = {"sphere": Sphere, "cylinder": Cylinder, "slab": Slab, "box": Box}
 
@@ -67,31 +66,3 @@ def _box(corner: Floats, sides: Floats) -> list[tuple[Any, ...]]:
     """The faces of a box, along the axes whose side is not 0."""
     axes = np.flatnonzero(sides).tolist()
     return [wall for axis in axes for wall in faces(corner + sides / 2, axis, sides[axis] / 2, "absorbing")]
-
-
-def unit_vector(given: Any, name: str) -> Floats:
-    """A direction from three numbers, or from the name of an axis such as "z" or "-x"."""
-    if isinstance(given, str):
-        axis = choose(given.removeprefix("-").removeprefix("+"), AXES, name)
-        return np.eye(3)[AXES.index(axis)] * (-1 if given.startswith("-") else 1)
-    values = units.plain_array(getattr(given, "value", given), name)
-    if values.shape != (3,) or not values.any():
-        raise InputError(
-            f"{name} must be an axis such as 'z' or '-x', or three numbers that are not all zero."
-        )
-    values = values / np.abs(values).max()
-    return values / np.linalg.norm(values)
-
-
-def upward(north: Any, forward: Floats, forward_name: str) -> Floats:
-    """The unit vector across `forward` that is nearest to `north`: by default to z, or else to y."""
-    for candidate in np.eye(3)[:0:-1] if north is None else [unit_vector(north, "north")]:
-        across = candidate - forward * (candidate @ forward)
-        if (length := np.linalg.norm(across)) > 1e-8:
-            return across / length
-    raise InputError(f"north lies along {forward_name}. Give a direction across it.")
-
-
-def dot(first: Floats, second: Floats) -> Floats:
-    """Scalar products of vectors along the last axis."""
-    return np.einsum("...i,...i->...", first, second)

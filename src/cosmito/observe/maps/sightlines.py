@@ -14,7 +14,8 @@ from cosmito.gas import probe as channels
 from cosmito.gas.composition import free_electrons_per_hydrogen, mass_per_hydrogen
 from cosmito.gas.probe import GAS_DATA, GAS_KERNEL, PROBE, GasData
 from cosmito.numerics.compiler import LANES, inline, kernel, specialised
-from cosmito.observe.maps.scene import Scene, dot
+from cosmito.observe.directions import dot
+from cosmito.observe.maps.scene import Scene
 from cosmito.observe.maps.view import Rays
 
 #: The integrals: the length in the gas, n_e B towards the observer, n_e n_i for ions of charge 1 and of

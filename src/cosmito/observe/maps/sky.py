@@ -11,8 +11,9 @@ import numpy as np
 from cosmito import units
 from cosmito.arrays import Array, Dimensional, Floats
 from cosmito.errors import InputError, warn
-from cosmito.observe.maps.frame import readable
-from cosmito.observe.maps.scene import Scene, dot, unit_vector, upward
+from cosmito.observe.conversion import readable
+from cosmito.observe.directions import dot, unit_vector, upward
+from cosmito.observe.maps.scene import Scene
 from cosmito.observe.maps.sky_beam import SkyBeam
 from cosmito.observe.maps.smoothing import Canvas, Pyramid
 from cosmito.observe.maps.view import Rays, Sight, View

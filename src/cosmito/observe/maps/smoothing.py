@@ -14,6 +14,7 @@ import numpy as np
 from cosmito import units
 from cosmito.arrays import Array, Floats
 from cosmito.numerics.compiler import inline, kernel
+from cosmito.observe.sampling import batch_of
 from cosmito.species import SPECIES
 
 #: Each blur moves this share to each of four neighbours, this often: a variance of one cell squared.
@@ -140,7 +141,7 @@ class Canvas:
 
     def noise(self, picture: Callable[[Any], Floats], total: Floats) -> Floats:
         """The standard error of `total`, which is the sum of `picture(rows)` over any division of the packets."""
-        batch = (self._records["family"] % np.uint64(_BATCHES)).astype(np.uint8)
+        batch = batch_of(self._records, _BATCHES).astype(np.uint8)
         error = np.zeros_like(total)
         for number in range(_BATCHES):
             rows = np.flatnonzero(batch == number)

@@ -1,0 +1,56 @@
+"""The options that images and sky maps share."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from cosmito.arrays import Dimensional
+from cosmito.errors import InputError, canonical, choose, suggestion
+from cosmito.observe.arguments import switch
+
+
+@dataclass(kw_only=True)
+class Options:
+    """`Snapshot.image` describes them."""
+
+    processes: Any = "all"
+    species: Any = "all"
+    origin: str = "all"
+    source: Any = None
+    band: bool = False
+    count: bool = True
+    neutrinos: Any = False
+    oscillated: bool = False
+    polarised: bool = False
+    faraday: bool = True
+    ordered_fraction: float = 1.0
+    absorption: Any = False
+    electron_temperature: Dimensional = "8000 K"
+    extent: Any = None
+    fold: bool = False
+    neighbours: int | None = None
+    errors: bool = False
+
+    @classmethod
+    def of(cls, given: dict[str, Any]) -> "Options":
+        known = [field.name for field in fields(cls)]
+        for name in given.keys() - known:
+            raise InputError(f"There is no option {name!r}. {suggestion(name, known)}")
+        options = cls(**given)
+        for field in fields(cls):
+            if field.type is bool:
+                switch(getattr(options, field.name), field.name)
+        if not (options.count or options.band):
+            raise InputError("count=False needs band=True. For other units, convert the map with .to(unit).")
+        return options
+
+
+def chosen_names(given: Any, choices: tuple[str, ...], name: str) -> tuple[str, ...]:
+    """All the choices for True, none for False, or those named."""
+    if given is None or isinstance(given, bool | np.bool_):
+        return choices if given else ()
+    if isinstance(given, str) and canonical(given) == "all":
+        return choices
+    named = [choose(one, choices, name) for one in (given if isinstance(given, list | tuple) else [given])]
+    return tuple(choice for choice in choices if choice in named)

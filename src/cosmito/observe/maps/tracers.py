@@ -1,0 +1,64 @@
+"""The cosmic-ray fields that profiles, slabs and grids show."""
+
+import math
+from typing import TYPE_CHECKING
+
+import astropy.units as u
+import numpy as np
+
+from cosmito.arrays import Dimensional, Floats
+from cosmito.errors import InputError
+from cosmito.observe.arguments import Energies
+from cosmito.observe.maps.scene import Scene
+from cosmito.observe.particles import ionising_power
+from cosmito.observe.selection import Selection
+from cosmito.packets import kinetic_energies
+from cosmito.processes.ionisation import Ionisation
+
+if TYPE_CHECKING:
+    pass
+
+UNITS = {"energy_density": u.eV / u.cm**3, "ionisation_rate": u.s**-1, "spectral_index": u.one}
+
+
+class Tracers:
+    """The quantities of UNITS, each from sums over the packets in a volume."""
+
+    def __init__(
+        self, scene: Scene, selection: Selection, process: Ionisation, index_range: Dimensional
+    ) -> None:
+        self.scene, self._process = scene, process
+        self._chosen, self._kinetic = selection.mask(scene.records), kinetic_energies(scene.records)
+        limits = Energies(index_range, "index_range").erg
+        if len(limits) != 2 or limits[1] <= limits[0]:
+            raise InputError(
+                "index_range must be two kinetic energies in rising order, such as [10, 100] * u.GeV."
+            )
+        self._edges, self._log_step = (
+            np.geomspace(limits[0], limits[1], 3),
+            math.log(limits[1] / limits[0]) / 2,
+        )
+
+    def layers(self, name: str) -> list[Floats]:
+        """What to sum over the packets."""
+        weight = self.scene.records["weight"] * self._chosen
+        if name == "energy_density":
+            return [weight * self._kinetic * u.erg.to(u.eV)]
+        if name == "ionisation_rate":
+            return [ionising_power(self.scene.records, "H2", self._process) * self._chosen]
+        half = np.searchsorted(self._edges, self._kinetic)
+        return [weight * (half == 1), weight * (half == 2)]
+
+    def value(self, name: str, densities: Floats) -> Floats:
+        """From the layers' sums per volume. For dN/dT ~ T^index, the halves of the range hold 1 : step^(index + 1)."""
+        if name != "spectral_index":
+            return densities[0]
+        lower, upper = np.where(densities > 0, densities, np.nan)
+        return np.log(upper / lower) / self._log_step - 1
+
+    def influence(self, name: str, part: Floats, densities: Floats) -> Floats:
+        """What a part of the densities adds to the value, to first order."""
+        if name != "spectral_index":
+            return part[0]
+        lower, upper = np.where(densities > 0, densities, np.nan)
+        return (part[1] / upper - part[0] / lower) / self._log_step

@@ -1,0 +1,34 @@
+"""The Monte Carlo error of sums over packets, from the scatter between batches of families."""
+
+from typing import Any
+
+import numpy as np
+
+from cosmito.arrays import Array, Floats
+
+#: Families are dealt into this many batches, whose scatter gives an error that is itself good to 6%.
+#: The number is prime, so that no regular pattern in the ids favours a batch.
+BATCHES = 127
+
+
+def batch_of(records: Array, batches: int = BATCHES) -> Array:
+    """Packets of one family are correlated, so they share a batch."""
+    return (records["family"] % np.uint64(batches)).astype(np.intp)
+
+
+def batch_sums(records: Array, values: Floats) -> Floats:
+    return np.bincount(batch_of(records), values, BATCHES).astype(float)
+
+
+def sampling_error(sums: Floats) -> Floats:
+    """The standard error of the total of the batches' sums, which run along the first axis."""
+    scale = np.abs(sums).max(axis=0)  # squares of CGS luminosities can overflow or vanish
+    return np.sqrt(BATCHES) * scale * np.std(sums / np.where(scale > 0, scale, 1), axis=0, ddof=1)
+
+
+def summarise(sums: dict[str, Floats], unit: Any, *, errors: bool) -> dict[str, Any]:
+    """The total of each named set of batches as a quantity, followed on request by each `<name>_error`."""
+    result = {name: batches.sum(axis=0) * unit for name, batches in sums.items()}
+    if errors:
+        result |= {f"{name}_error": sampling_error(batches) * unit for name, batches in sums.items()}
+    return result
