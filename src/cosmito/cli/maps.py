@@ -56,12 +56,9 @@ def _write_map(
     files = output or [default_file]
     outputs.require_free(files, overwrite)
     chosen = view | options.selection(process, species, origin, source)
-    chosen |= options.given(
-        north=_numbers_or_word(north, "--north"), beam=beam, band=band, neutrinos=neutrinos
-    )
-    chosen |= options.given(
-        polarised=polarised, absorption=absorption, fold=fold, neighbours=neighbours, errors=errors
-    )
+    chosen |= options.given(north=_numbers_or_word(north, "--north"), beam=beam, band=band, fold=fold)
+    chosen |= options.given(neutrinos=neutrinos, polarised=polarised, absorption=absorption)
+    chosen |= options.given(neighbours=neighbours, errors=errors)
     energies = options.quantities(energy, "--energy").squeeze()
     result = getattr(options.open_snapshot(path, gas), method)(energies, **chosen)
     result = result if unit is None else result.to(unit)

@@ -15,7 +15,6 @@ from cosmito.arrays import Array, Dimensional, Floats
 from cosmito.cli.outputs import in_years
 from cosmito.errors import InputError
 from cosmito.gas.base import Gas
-from cosmito.gas.composition import mass_per_hydrogen
 from cosmito.observe import figures
 from cosmito.observe.selection import Selection
 from cosmito.packets import kinetic_energies, selected
@@ -113,18 +112,13 @@ def _draw_gas(axes: Axes, gas: Gas, frame: Floats, time: float) -> None:
     z = _slice_height(gas, frame, time)
     x, y, places = _plane(frame, z, _PIXELS)
     local, outside = gas._local(places, time), gas._outside(places).reshape(_PIXELS, _PIXELS)
-    hydrogen = (local.density / mass_per_hydrogen(local.abundances.T)).reshape(_PIXELS, _PIXELS)
+    hydrogen = local.hydrogen_density.reshape(_PIXELS, _PIXELS)
     label = figures.label("hydrogen density", u.cm**-3)
     unit = _draw_map(axes, np.where(outside, 0, hydrogen), frame, 1, "YlGnBu_r", label)
     scale = unit.to(u.cm)
     field = np.where(outside, 0, local.magnetic_field.T.reshape(3, _PIXELS, _PIXELS)[:2])
     if field.any():
-        style: dict[str, Any] = {
-            "color": "white",
-            "linewidth": 0.6,
-            "arrowstyle": "-",
-            "density": 1.3,
-        }
+        style: dict[str, Any] = {"color": "white", "linewidth": 0.6, "arrowstyle": "-", "density": 1.3}
         lines = axes.streamplot(x / scale, y / scale, *field / np.abs(field).max(), **style).lines
         # A dark copy beneath the lines shows them on pale gas too.
         beneath = LineCollection(
@@ -148,24 +142,16 @@ def _draw_cosmic_rays(axes: Axes, place: Floats, energy: Floats, frame: Floats, 
         trust = np.clip(sharper**2 / (_NEIGHBOURS * variance + 1e-6 * column**2 + 1e-300), 0, 1) ** 2
         column += trust * (sharper - column)
     area = np.ptp(frame[0]) * np.ptp(frame[upward]) / _PIXELS**2
-    _draw_map(
-        axes,
-        column / area,
-        frame,
-        upward,
-        "inferno",
-        figures.label("kinetic energy per area", u.erg / u.cm**2),
-    )
+    label = figures.label("kinetic energy per area", u.erg / u.cm**2)
+    _draw_map(axes, column / area, frame, upward, "inferno", label)
     axes.set_title(f"Cosmic rays, seen along ${'z' if upward == 1 else 'y'}$")
 
 
 def _draw_map(axes: Axes, values: Floats, frame: Floats, upward: int, colours: str, label: str) -> u.UnitBase:
     """Returns the unit of the axes."""
     width = np.ptp(frame[0]) * u.cm
-    unit = next(
-        (unit for unit in (u.Mpc, u.kpc, u.pc, u.au) if width >= 0.2 * unit * (1 if unit is u.pc else 10)),
-        u.cm,
-    )
+    thresholds = {u.Mpc: 2, u.kpc: 2, u.pc: 0.2, u.au: 2}
+    unit = next((unit for unit, least in thresholds.items() if width >= least * unit), u.cm)
     scale, peak = unit.to(u.cm), values.max() or 1.0
     floor = max(values.min(), peak / 10**_DECADES)
     if values.any() and floor > peak / 2:  # a nearly even map takes the middle of the colours

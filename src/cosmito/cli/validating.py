@@ -8,6 +8,7 @@ import typer
 from cosmito.cli import options, outputs
 from cosmito.cli.session import Status, leads, note, say
 from cosmito.errors import InputError, RunError, choose
+from cosmito.version import __version__
 
 if TYPE_CHECKING:
     from cosmito.validation.base import Problem, Trial
@@ -106,8 +107,6 @@ def _as_text(trial: "Trial") -> str:
 def _save(trial: "Trial", rows: list[dict[str, Any]], figure_file: Path) -> None:
     """The table is written after each problem, so that an interrupted validation keeps what it has done."""
     from astropy.table import Table
-
-    from cosmito.version import __version__
 
     if trial.figure is not None:
         outputs.save_figure(trial.figure, figure_file)

@@ -84,6 +84,7 @@ class Process(ABC):
     Members that start with an underscore are for the rest of cosmito, and are hidden from users.
     """
 
+    #: What stands for it in `processes`, in the budget and in the columns of tables.
     name: ClassVar[str]
     #: The species on which it acts.
     _species: ClassVar[tuple[Species, ...]]

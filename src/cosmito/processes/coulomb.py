@@ -55,5 +55,6 @@ def stopping_number(particle: Projectile) -> Floats:
         transfer, ratio = particle.kinetic, particle.tau / (gamma + 1)
         close = ratio**2 / 4 * (1 / 2 + 1 / gamma + 3 / (2 * gamma**2) - share**2 / 6)
         close += share**2 / 8 - beta2 / 2 - ratio / 2 * ((gamma + 2) / gamma - beta2 + share**2 / 3)
+    # 0.5615 is exp(-Euler's constant).
     classical = -np.log1p((FINE_STRUCTURE / 0.5615) ** 2 / beta2) / 2
     return np.log(2 * ELECTRON_REST_ENERGY * beta2 * transfer / _PLASMON**2) / 2 + close + classical

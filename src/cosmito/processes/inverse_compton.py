@@ -57,14 +57,8 @@ def spectrum(temperature: float, kinetic: Floats, energy: Floats) -> Floats:
     log_least = np.log(least)
     a, b = (np.interp(log_least, _LOG_X, values) for values in _blackbody_integrals())
     shape = np.where(least < _WIEN_END, (a + b * w * y / 2) * np.exp(-np.minimum(least, _WIEN_END)), 0)
-    return (
-        FINE_STRUCTURE**3
-        * SPEED_OF_LIGHT
-        * big_gamma**2
-        / (8 * math.pi * ELECTRON_RADIUS * gamma**3)
-        * y
-        * shape
-    )
+    rate = FINE_STRUCTURE**3 * SPEED_OF_LIGHT * big_gamma**2 / (8 * math.pi * ELECTRON_RADIUS * gamma**3)
+    return rate * y * shape
 
 
 def _recoil(temperature: float, total: Floats) -> Floats:

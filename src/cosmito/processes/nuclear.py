@@ -82,9 +82,8 @@ class _Lepton(NamedTuple):
     def shares(self, kinetic: Floats) -> Histogram:
         """The weights are cross sections in millibarn, times the share."""
         t = kinetic / GEV
-        weights = (
-            self.cross_section(t, _LEPTON_ENERGIES) * _LEPTON_ENERGIES**2 * np.diff(np.log(_LEPTON_EDGES))
-        )
+        per_log = self.cross_section(t, _LEPTON_ENERGIES) * _LEPTON_ENERGIES**2
+        weights = per_log * np.diff(np.log(_LEPTON_EDGES))
         return Histogram(np.minimum(_LEPTON_EDGES / t[:, None], 1), weights / t[:, None])
 
     def power(self, nucleus: _Nucleus, kinetic: Floats) -> Floats:

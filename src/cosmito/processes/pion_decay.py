@@ -15,6 +15,7 @@ from cosmito.processes.pions import FITS, PROTON
 
 CHARGED_PION = 0.13957
 _NEUTRON, _DEUTERON, _MUON = 0.939565, 1.875613, 0.105658
+#: r of Kelner et al. 2006.
 _R = (_MUON / CHARGED_PION) ** 2
 _FIT = FITS["pythia8"]
 #: The width of the cells of rapidity into which pions are sorted.
@@ -36,9 +37,8 @@ def pion_cross_section(kinetic: Floats, charge: int) -> Floats:
     else:
         pieces = [2.33 * np.maximum(p - 1.65, 0) ** 1.2, 0.32 * p**2.1]
         low = np.select([p <= 2.81, p <= 5.52], pieces, 28.2 * np.log(p) + 74.2 / np.sqrt(p) - 69.3)
-    high = (
-        pions.neutral_pion_cross_section(kinetic, _FIT) + charge * pions.inelastic_cross_section(kinetic) / 3
-    )
+    neutral = pions.neutral_pion_cross_section(kinetic, _FIT)
+    high = neutral + charge * pions.inelastic_cross_section(kinetic) / 3
     return np.where(t < 10, low, high)
 
 
@@ -92,7 +92,6 @@ def lepton_cross_section(lepton: str, kinetic: Floats, energy: Floats) -> Floats
 
 
 def _shape(kinetic: Floats, rapidity: Floats, charge: int) -> Floats:
-    greatest = pions.kinematics(
-        kinetic, CHARGED_PION, _DEUTERON if charge > 0 else 2 * PROTON + CHARGED_PION
-    )[1]
+    recoil = _DEUTERON if charge > 0 else 2 * PROTON + CHARGED_PION
+    greatest = pions.kinematics(kinetic, CHARGED_PION, recoil)[1]
     return pions.shape(kinetic, (np.cosh(rapidity) - 1) / (greatest / CHARGED_PION - 1), _FIT)

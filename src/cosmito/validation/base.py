@@ -86,13 +86,15 @@ class Trial:
     ) -> None:
         """The L1 error of packet counts in bins, against their expected shares of `total` packets."""
         spread = np.sqrt(expected * (1 - expected) / total)
-        floor, scatter = (
-            math.sqrt(2 / math.pi) * spread.sum(),
-            math.sqrt((1 - 2 / math.pi) * np.sum(spread**2)),
-        )
-        self.check(
-            name, np.abs(counts / total - expected).sum(), bound, floor=floor, scatter=scatter, paper=paper
-        )
+        self.check_deviations(name, counts / total - expected, spread, bound, paper)
+
+    def check_deviations(
+        self, name: str, deviations: Any, sigmas: Any, bound: float, paper: str = ""
+    ) -> None:
+        """The sum of the absolute values of deviations, whose noise is Gaussian with these standard errors."""
+        floor = math.sqrt(2 / math.pi) * np.sum(sigmas)
+        scatter = math.sqrt((1 - 2 / math.pi) * np.sum(np.square(sigmas)))
+        self.check(name, np.sum(np.abs(deviations)), bound, floor=floor, scatter=scatter, paper=paper)
 
     def rng(self) -> np.random.Generator:
         return np.random.default_rng(self.seed)

@@ -79,11 +79,8 @@ def variable_diffusion(trial: Trial) -> None:
     radius = 1e18 * (scale * rng.gamma(1.2, size=count)) ** 0.4
     start = protons_at(radius[:, None] * direction(rng.random((2, count))))
     gas = UniformGas("1 cm-3", _ALONG_X)
-    packets = (
-        trial.simulation(gas, CustomTransport(_variable), packets=start, start_time="1e8 s")
-        .run("2e8 s")
-        .packets
-    )
+    simulation = trial.simulation(gas, CustomTransport(_variable), packets=start, start_time="1e8 s")
+    packets = simulation.run("2e8 s").packets
     edges, (axes,) = np.linspace(0, 12, 17), trial.axes()
     counts = np.histogram(np.linalg.norm(packets.position.cgs.value, axis=1) / 1e18, edges)[0]
     expected = np.diff(special.gammainc(1.2, edges**2.5 / (4 * scale)))
@@ -142,11 +139,8 @@ def momentum_diffusion(trial: Trial) -> None:
     """
     transport = PowerLawTransport(k_momentum="1 GeV2/(c2 Myr)")
     source, count = Source("proton", Monoenergetic("1 GeV/c"), _LUMINOSITY), trial.count(3.16e6, 1e5)
-    packets = (
-        trial.simulation(UniformGas("1 cm-3", _ALONG_X), transport, sources=[source])
-        .run("1 Myr", count)
-        .packets
-    )
+    simulation = trial.simulation(UniformGas("1 cm-3", _ALONG_X), transport, sources=[source])
+    packets = simulation.run("1 Myr", count).packets
     edges, (axes,) = np.linspace(0, 8, 41), trial.axes()
     counts = np.histogram(packets.momentum.cgs.value * SPEED_OF_LIGHT / GEV, edges)[0]
     expected = np.diff(stats.ncx2.cdf(edges[:, None] ** 2 / (2 * _AGES), 3, 1 / (2 * _AGES)).mean(axis=1))

@@ -48,9 +48,9 @@ def _cooled(edges: Floats, youngest: float, oldest: float) -> Floats:
 
     def above(gamma: float) -> float:
         limit = min(oldest, 1 / gamma - 1 / _HIGHEST)
-        return integrate.quad(lambda age: _born_above(1 / (1 / gamma - age)), youngest, limit)[0] * (
-            limit > youngest
-        )
+        if limit <= youngest:
+            return 0.0
+        return integrate.quad(lambda age: _born_above(1 / (1 / gamma - age)), youngest, limit)[0]
 
     return -np.diff([above(gamma) for gamma in edges]) * _LOSS_TIME
 
@@ -62,24 +62,14 @@ def _compare(
     gamma = packets.momentum.cgs.value * SPEED_OF_LIGHT / ELECTRON_REST_ENERGY
     found, variance = (np.histogram(gamma, edges, weights=packets.weight**power)[0] for power in (1, 2))
     spread = np.sqrt(variance) / found / math.log(10)
-    floor, scatter = 0.798 * spread.mean(), 0.603 * np.linalg.norm(spread) / len(spread)
-    trial.check(
-        name, np.mean(np.abs(np.log10(found / exact))), bound, floor=floor, scatter=scatter, paper=paper
-    )
+    trial.check_deviations(name, np.log10(found / exact) / len(found), spread / len(found), bound, paper)
     centres = np.sqrt(edges[1:] * edges[:-1])
     scale = centres**2 / np.diff(edges) / _DURATION
     axes.plot(centres, exact * scale, color="0.3", linewidth=0.8)
-    axes.errorbar(
-        centres,
-        found * scale,
-        np.sqrt(variance) * scale,
-        fmt="o",
-        markersize=3,
-        label=name.removeprefix("dex, "),
-    )
-    axes.set(
-        xlabel=r"$\gamma$", ylabel=r"$\gamma^2\,dN/d\gamma$ per electron injected", xscale="log", yscale="log"
-    )
+    label = name.removeprefix("dex, ")
+    axes.errorbar(centres, found * scale, np.sqrt(variance) * scale, fmt="o", markersize=3, label=label)
+    axes.set(xscale="log", yscale="log")
+    axes.set(xlabel=r"$\gamma$", ylabel=r"$\gamma^2\,dN/d\gamma$ per electron injected")
     figures.legend(axes)
 
 
@@ -116,9 +106,8 @@ def _scattering_matrix(gamma: Floats, temperature: float, dilution: float) -> Fl
     for j in range(1, len(gamma)):
         g = 4 * gamma[j] * thermal * x * q
         kernel = 2 * q * np.log(q) + (1 + 2 * q) * (1 - q) + 0.5 * g * g * (1 - q) / (1 + g)
-        rate = (
-            3 * constants.THOMSON_CROSS_SECTION * SPEED_OF_LIGHT * photons * kernel * width / (1 + g) ** 2
-        ).ravel()
+        rate = 3 * constants.THOMSON_CROSS_SECTION * SPEED_OF_LIGHT * photons * kernel * width
+        rate = (rate / (1 + g) ** 2).ravel()
         place = np.interp(gamma[j] / (1 + g.ravel()), gamma, np.arange(len(gamma)))
         below = np.minimum(place.astype(int), j - 1)
         matrix[:, j] = np.bincount(below, rate * (below + 1 - place), len(gamma))
@@ -144,13 +133,5 @@ def klein_nishina(trial: Trial) -> None:
     """Streaming electrons with Klein-Nishina losses, against a solution of the kinetic equation."""
     gas = UniformGas("1 cm-3", [4.487e-9, 0, 0] * u.uG, radiation=[Blackbody("1.0144e5 K", 2e-16)])
     (axes,) = trial.axes()
-    _compare(
-        trial,
-        axes,
-        "dex, all space",
-        _stream(trial, gas),
-        _EDGES,
-        _kinetic_solution(1.0144e5, 2e-16),
-        0.012,
-        "qualitative",
-    )
+    exact = _kinetic_solution(1.0144e5, 2e-16)
+    _compare(trial, axes, "dex, all space", _stream(trial, gas), _EDGES, exact, 0.012, "qualitative")

@@ -6,6 +6,7 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
+from scipy import special
 
 from cosmito.arrays import Floats
 from cosmito.constants import GEV, PARSEC, SPEED_OF_LIGHT
@@ -47,8 +48,6 @@ def spreading_cloud(trial: Trial, index: float, count: int) -> tuple[Floats, Flo
     In Pattle's solution U = U0 (r0 / R)^3 (1 - r^2 / R^2)^(1 / index), with R = r0 (t / t0)^(1 / (3 index + 2)),
     so (r / R)^2 has a beta distribution. The paper prints it without the power, and with sqrt(pi) for pi^(3/2).
     """
-    from scipy import special
-
     energy, start, shape, rng = 1e46, 1e7, 1 / index + 1, trial.rng()
     radius = PARSEC * np.sqrt(special.betaincinv(1.5, shape, (np.arange(count) + 0.5) / count))
     position = radius[:, None] * direction(rng.random((2, count)))
@@ -127,8 +126,7 @@ def streaming(trial: Trial) -> None:
     errors = {"r": radius / exact_radius - 1, "p": momentum / cooling - 1}
     for axes, (name, error), paper in zip(trial.axes(2), errors.items(), (0.0037, 0.0040), strict=True):
         noise = error.std() / math.sqrt(count)
-        sampling = {"floor": math.sqrt(2 / math.pi) * noise, "scatter": math.sqrt(1 - 2 / math.pi) * noise}
-        trial.check(f"mean error in {name}", abs(error.mean()), paper, **sampling, paper=f"{paper:.2%}")
+        trial.check_deviations(f"mean error in {name}", error.mean(), noise, paper, f"{paper:.2%}")
         trial.check(
             f"share of packets with {name} off by 2%", np.mean(abs(error) > 0.02), 0.01 * (1e5 / count) ** 0.6
         )
@@ -139,17 +137,13 @@ def streaming(trial: Trial) -> None:
 @problem
 def number_density(trial: Trial) -> None:
     """The number density above each packet's momentum, around a source with a spectrum."""
-    from scipy import special
-
     count, k, time, rate = trial.count(1e5, 2e4), 1e28, 1e9, 1.7e40  # the rate carries 1e38 erg/s
     source = Source("proton", PowerLaw(-2.2, "1 GeV/c", "1000 GeV/c"), rate=rate / u.s)
     transport = PowerLawTransport(k * u.cm**2 / u.s, k * u.cm**2 / u.s)
     gas = UniformGas("1 cm-3", [0, 0, 1] * u.uG)
     packets = trial.simulation(gas, transport, sources=source).run(time * u.s, count).packets
-    radius, momentum = (
-        np.linalg.norm(packets.position.value, axis=1),
-        packets.momentum.value * SPEED_OF_LIGHT / GEV,
-    )
+    radius = np.linalg.norm(packets.position.value, axis=1)
+    momentum = packets.momentum.value * SPEED_OF_LIGHT / GEV
     above = (momentum**-1.2 - 1000**-1.2) / (1 - 1000**-1.2)
     exact = rate * above * special.erfc(radius / (2 * math.sqrt(k * time))) / (4 * math.pi * k * radius)
     error = np.log10(reconstruct(packets, trial.threads).number_density.value / exact)

@@ -30,9 +30,8 @@ def _escape(trial: Trial, boundary: Any, distance: Any, within: Any) -> None:
     transport = PowerLawTransport(_K * u.cm**2 / u.s, _K * u.cm**2 / u.s)
     source, count = Source("proton", Monoenergetic("1 GeV"), rate="1 s-1"), trial.count(5e5, 2e4)
     gas = UniformGas("1 cm-3", [1, 2, 3] * u.uG)
-    packets = (
-        trial.simulation(gas, transport, sources=[source], boundary=boundary).steady_state(count).packets
-    )
+    simulation = trial.simulation(gas, transport, sources=[source], boundary=boundary)
+    packets = simulation.steady_state(count).packets
     scaled, (axes,) = distance(packets.position.cgs.value) / _SIZE, trial.axes()
     for name, edges in (("content", np.array([0.0, 1.0])), ("profile", np.linspace(0, 1, 9))):
         ratios, errors = _binned(packets, scaled, edges, count) / (np.diff(within(edges)) * _SIZE**2 / _K)

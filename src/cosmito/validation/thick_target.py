@@ -46,9 +46,8 @@ def _in_band(
 def thick_target(trial: Trial) -> None:
     """All processes and secondaries in a starburst, against a deterministic solution."""
     snapshot = starburst(trial).run("0.5 Myr", trial.count(3.16e6, 2e5))
-    found, errors = np.transpose([_in_band(snapshot, energy, "proton", 1.25) for energy in _PROTONS]) / list(
-        _PROTONS.values()
-    )
+    measured = [_in_band(snapshot, energy, "proton", 1.25) for energy in _PROTONS]
+    found, errors = np.transpose(measured) / list(_PROTONS.values())
     trial.check_ratios("protons, 1 GeV to 10 TeV", found, errors, 0.1, "qualitative")
 
     energies = list(_PHOTONS) * u.GeV

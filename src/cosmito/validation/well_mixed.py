@@ -92,16 +92,8 @@ def in_snapshot(gas: Gas) -> Callable[[Trial], None]:
         """Uniform cosmic rays in a simulation's field, by quintile of field strength."""
         trial.count(4e5, 3e4)
         (axes,) = trial.axes()
-        _mix(
-            trial,
-            axes,
-            "parallel diffusion",
-            gas,
-            PowerLawTransport(_K * u.cm**2 / u.s),
-            0.05,
-            _strength(gas),
-            0.02,
-        )
+        transport = PowerLawTransport(_K * u.cm**2 / u.s)
+        _mix(trial, axes, "parallel diffusion", gas, transport, 0.05, _strength(gas), 0.02)
         axes.set(xlabel="quintile of $|B|$", xticks=range(1, 6))
 
     return snapshot_box
@@ -136,18 +128,9 @@ def varying_coefficient(trial: Trial) -> None:
         ("wave, turbulent field", box, 0),
     ):
         _mix(trial, axes, name, gas, CustomTransport(_wave, parameters={"across": across}), 0.03, phase, 0.03)
-    _mix(
-        trial,
-        axes,
-        "K ~ 1 / density",
-        box,
-        CustomTransport(_by_density),
-        0.02,
-        lambda r: -box._local(r, 0.0).density,
-        0.03,
-    )
-    layers = AnalyticGas(_layers, _SIDE * u.cm)
-    _mix(trial, axes, "K ~ 1 / density, analytic", layers, CustomTransport(_by_density), 0.05, phase, 0.03)
+    transport, layers = CustomTransport(_by_density), AnalyticGas(_layers, _SIDE * u.cm)
+    _mix(trial, axes, "K ~ 1 / density", box, transport, 0.02, lambda r: -box._local(r, 0.0).density, 0.03)
+    _mix(trial, axes, "K ~ 1 / density, analytic", layers, transport, 0.05, phase, 0.03)
     axes.set(xlabel="quintile of $K$", xticks=range(1, 6))
 
 
