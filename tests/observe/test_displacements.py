@@ -24,3 +24,19 @@ def test_without_a_mean_field_a_direction_is_needed():
         snapshot.displacements()
     (row,) = snapshot.displacements(direction=[0, 0, 2])
     assert abs(row["k_perp"] - K) < 4 * row["k_perp_error"]
+
+
+def test_few_packets_are_not_biased_by_the_drift_that_is_fitted_to_them():
+    snapshot = simulate(uniform(), cm.PowerLawTransport(K, K), packets=at_origin(600)).run(TIME)
+    pairs = [snapshot.displacements(1, direction="z", mask=np.arange(600) // 2 == k) for k in range(300)]
+    mean = np.mean([(pair["k_perp"][0] / K).to_value(u.one) for pair in pairs])
+    assert mean == pytest.approx(1, abs=4 / np.sqrt(300))
+    assert np.isnan(snapshot.displacements(np.int64(1), mask=np.arange(600) == 0)["k_perp"][0])
+
+
+def test_the_mean_field_of_a_mesh_needs_the_mesh(tmp_path):
+    gas = cm.GridGas([-9] * 3 * u.pc, [9] * 3 * u.pc, "1 cm-3", [1, 0, 0] * u.uG, periodic=True)
+    simulate(gas, cm.PowerLawTransport(K), packets=at_origin(10)).run(TIME).write(tmp_path / "alone.h5")
+    (tmp_path / "gas.h5").unlink(missing_ok=True)
+    with pytest.raises(cm.InputError, match="cannot be found again"):
+        cm.read(tmp_path / "alone.h5").displacements()

@@ -5,6 +5,7 @@ import warnings
 import astropy.units as u
 import numpy as np
 import pytest
+from astropy.constants import c
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -290,3 +291,17 @@ def test_loss_rates_have_a_column_for_each_process_that_acts():
         assert table.colnames == ["kinetic_energy", *names, "total"]
         assert all(np.all(table[name] > 0 * u.erg / u.s) for name in names)
         assert_allclose(sum(table[name] for name in names), table["total"])
+
+
+def test_spectra_per_wavelength_and_in_photons():
+    packet, wavelength = cm.Packets("electron", 0, "1 TeV", 1e40), 5000 * u.AA
+    gas = cm.UniformGas("1 cm-3", [50, 0, 0] * u.uG)
+
+    def flux(unit):
+        return cm.emission(packet, gas, wavelength, distance="1 kpc", unit=unit)["total"]
+
+    assert u.allclose(flux("erg/(cm2 s AA)"), flux("Jy") * c / wavelength**2, 1e-9)
+    for unit in ("/(cm2 s keV)", "/(cm2 s)"):
+        assert u.allclose(flux(f"ph{unit}"), flux(f"1{unit}") * u.ph, 1e-9)
+    with pytest.raises(cm.InputError, match="logarithmic"):
+        flux(u.ABmag)

@@ -15,7 +15,7 @@ GAS = cm.UniformGas("10 cm-3", [0, 5, 0] * u.uG, composition=cm.Composition(H0=0
 
 
 class Given(SpectralObservables):
-    packets = removed = None
+    packets = removed = configuration = None
     gas = GAS
 
     def __init__(self, packets, removed=None, *, steady=False, processes=()):

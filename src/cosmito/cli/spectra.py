@@ -73,9 +73,8 @@ def spectrum(
     method = getattr(snapshot, name)
     for option in chosen.keys() - keywords(method).keys():
         raise InputError(f"--{option} has no meaning for --kind {kind}. Leave it out.")
-    has_switch = "errors" in keywords(
-        method
-    )  # tables of particles always have errors, and find their own range
+    # Tables of particles always have errors, and find their own range.
+    has_switch = "errors" in keywords(method)
     if energy:
         energies = options.quantities(energy, "--energy")
     elif has_switch or asked != (None, None, None):
@@ -104,17 +103,18 @@ def _heading(kind: str, table: "QTable", chosen: dict[str, Any]) -> str:
         }[kind]
     flux = "distance" in chosen
     power, symbol, rate = ("Energy flux", "F", "flux") if flux else ("Luminosity", "L", "rate")
-    where, particle = (
-        f", at {printable(chosen['distance'])}" if flux else "",
-        "neutrino" if kind == "neutrinos" else "photon",
-    )
+    where = f", at {printable(chosen['distance'])}" if flux else ""
+    particle = "neutrino" if kind == "neutrinos" else "photon"
     if kind == "bands":
         return f"{f'Photon {rate}' if 'count' in chosen else power} in each band{where}"
     meanings = {
         "1/s": f"{power} per unit {particle} energy, d{symbol}/dE = E dN/dE",
         "erg/s": f"{power} per unit ln E, E d{symbol}/dE = E^2 dN/dE",
         "erg/(s Hz)": f"{power} per unit frequency, d{symbol}/dnu",
+        "erg/(s cm)": f"{power} per unit wavelength, d{symbol}/dlambda",
         "1/(erg s)": f"Photon {rate} per unit energy, dN/dE",
+        "ph/(erg s)": f"Photon {rate} per unit energy, dN/dE",
+        "ph/s": f"Photon {rate} per unit ln E, E dN/dE",
     }
     unit = table["total"].unit * (u.cm**2 if flux else u.one)
     advice = " (--unit gives other forms)" * (kind == "photons" and "unit" not in chosen)

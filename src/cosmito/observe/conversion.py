@@ -4,24 +4,38 @@ from collections.abc import Iterable
 from typing import Any
 
 import astropy.units as u
-from astropy.constants import h
+from astropy.constants import c, h
 
 from cosmito.errors import InputError
 
 
 def as_unit(given: Any, examples: str) -> u.UnitBase:
     try:
-        return u.Unit(given)
+        unit = u.Unit(given)
     except (TypeError, ValueError):
         raise InputError(f"unit: {given!r:.80} is not a unit. Give one such as {examples}.") from None
+    if not isinstance(unit, u.UnitBase):
+        raise InputError(
+            f"unit: '{unit}' is logarithmic, so parts would not add up. Give one such as {examples}."
+        )
+    return unit
 
 
 def from_photons(unit: u.UnitBase, photons: u.UnitBase, energy: u.Quantity, more: Iterable[Any] = ()) -> Any:
     """What turns dN/dE, in the unit `photons`, into a quantity with `unit`; None if nothing does.
 
-    That quantity is dN/dE, E dN/dE, E^2 dN/dE, the energy per frequency, or dN/dE times one of `more`.
+    That quantity is dN/dE or E dN/dE, with or without the unit "ph"; E^2 dN/dE; the energy per frequency or
+    per wavelength; or dN/dE times one of `more`.
     """
-    factors = [energy**0, energy, energy**2, h * energy, *more]
+    counted = [energy**0, energy]
+    factors = [
+        *counted,
+        *(each * u.ph for each in counted),
+        energy**2,
+        h * energy,
+        energy**3 / (h * c),
+        *more,
+    ]
     return next((factor for factor in factors if unit.is_equivalent(factor.unit * photons)), None)
 
 

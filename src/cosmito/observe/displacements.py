@@ -1,6 +1,7 @@
 """How far packets have moved at each age, and the diffusion coefficients that this implies."""
 
-from typing import TYPE_CHECKING
+import numbers
+from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
@@ -8,17 +9,21 @@ import numpy as np
 from cosmito import units
 from cosmito.arrays import Array, Dimensional, Floats
 from cosmito.errors import InputError
+from cosmito.observe.directions import unit_vector
 from cosmito.observe.population import Population
 
 if TYPE_CHECKING:
     from astropy.table import QTable
 
+#: Points along each side of a mesh, over which its field is averaged.
 _FIELD_SAMPLES = 48
+#: A mean field below this share of the rms field has no direction to speak of.
+_LEAST_MEAN = 0.01
 
 
 class DisplacementObservables(Population):
     def displacements(
-        self, ages: Dimensional = 10, *, direction: Dimensional = None, mask: Array | None = None
+        self, ages: Dimensional = 10, *, direction: Any = None, mask: Array | None = None
     ) -> "QTable":
         """Displacements from the birthplace against age, along and across the mean magnetic field.
 
@@ -26,7 +31,7 @@ class DisplacementObservables(Population):
         selects packets. Each row has the mean `age`, the `drift` velocity, the variances about that drift
         along the field and along each axis across it, and `k_parallel` and `k_perp`, which are
         variance / (2 age), with their errors. Packets count by their weight. Those that escaped are missing,
-        so an absorbing boundary lowers the result.
+        so an absorbing boundary lowers the result. A bin with one family of packets has no variance: it is NaN.
         """
         from astropy.table import QTable
 
@@ -34,24 +39,14 @@ class DisplacementObservables(Population):
         records = records[records["time"] > records["birth_time"]]
         if not len(records):
             raise InputError("There are no packets whose displacement could be measured.")
-        axis = (
-            self._mean_field()
-            if direction is None
-            else units.plain_array(getattr(direction, "value", direction), "direction")
-        )
-        if axis.shape != (3,) or not axis.any():
-            raise InputError("There is no mean field to measure along. Give `direction`, such as [0, 0, 1].")
+        axis = self._mean_field() if direction is None else unit_vector(direction, "direction")
         age = records["time"] - records["birth_time"]
-        if isinstance(ages, int):
+        if isinstance(ages, numbers.Integral):
             edges = np.linspace(0, age.max(), units.count(ages, "ages") + 1)
         else:
             edges = np.sort(units.array(ages, "ages", units.TIME).ravel())
         bins = np.searchsorted(edges, age)
-        rows = [
-            _statistics(records[bins == k], axis / np.linalg.norm(axis))
-            for k in range(1, len(edges))
-            if k in bins
-        ]
+        rows = [_statistics(records[bins == k], axis) for k in range(1, len(edges)) if k in bins]
         names = {
             "age": u.s,
             "packets": None,
@@ -67,19 +62,16 @@ class DisplacementObservables(Population):
         return QTable(rows=rows, names=list(names), units=list(names.values()))
 
     def _mean_field(self) -> Floats:
-        """The mean over the volume of a mesh, or else over the packets. Zero if it is lost in the scatter."""
-        field = self._local_gas().magnetic_field
-        try:
-            domain = self.gas._domain
-        except InputError:
-            domain = None
-        if domain is not None:
+        """The direction of the mean over the volume of a mesh, or else over the packets."""
+        if (box := self._mesh_box()) is None:
+            field = self._local_gas().magnetic_field
+        else:
             centres = (np.indices((_FIELD_SAMPLES,) * 3).reshape(3, -1).T + 0.5) / _FIELD_SAMPLES
-            field = self.gas._local(
-                domain.left + centres * (domain.right - domain.left), self._time
-            ).magnetic_field
+            field = self.gas._local(box.left + centres * (box.right - box.left), self._time).magnetic_field
         mean = field.mean(axis=0)
-        return mean * (mean @ mean > 1e-4 * np.mean(np.sum(field**2, axis=1)))
+        if not mean @ mean > _LEAST_MEAN**2 * np.mean(np.sum(field**2, axis=1)):
+            raise InputError("There is no mean field to measure along. Give `direction`, such as 'z'.")
+        return mean / np.linalg.norm(mean)
 
 
 def _statistics(records: Array, axis: Floats) -> tuple[object, ...]:
@@ -87,9 +79,12 @@ def _statistics(records: Array, axis: Floats) -> tuple[object, ...]:
     moved, mean_age = records["position"] - records["birth_position"], share @ age
     drift = share @ moved / mean_age
     moved = moved - age[:, None] * drift
-    along = (moved @ axis) ** 2
-    across = np.maximum(np.sum(moved**2, axis=1) - along, 0) / 2
     families = np.unique(records["family"], return_inverse=True)[1]
+    # Bessel's correction: the fitted drift takes up part of the scatter, and all of it for a lone family.
+    kept = 1 - np.sum(np.bincount(families, share) ** 2)
+    correction = 1 / kept if kept > 1e-12 else np.nan
+    along = (moved @ axis) ** 2 * correction
+    across = np.maximum(np.sum(moved**2, axis=1) * correction - along, 0) / 2
     coefficients = []
     for squares in (along, across):
         coefficient = share @ squares / (2 * mean_age)

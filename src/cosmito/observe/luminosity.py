@@ -104,11 +104,8 @@ class _Histogram:
         rows = np.flatnonzero(self.sums.any(axis=1))
         for start in range(0, request.size if len(rows) else 0, _COLUMNS):
             part = request.part(start, start + _COLUMNS)
-            yield (
-                rows,
-                slice(start, start + _COLUMNS),
-                part.response(self.emitter, self.nodes, self.first + rows),
-            )
+            matrix = part.response(self.emitter, self.nodes, self.first + rows)
+            yield rows, slice(start, start + _COLUMNS), matrix
 
 
 def _histograms(

@@ -34,14 +34,11 @@ def particle_table(records: Array, selection: Selection, edges: Dimensional, uni
     from astropy.table import QTable
 
     chosen = selection.mask(records)
-    kinetic = kinetic_energies(records)[chosen] * (1 + _ROUNDING)
+    kinetic = kinetic_energies(records)[chosen]
     energies = Energies(_covering(kinetic) if edges is None else edges, "edges")
     bins, count = energies.as_edges(), len(energies.erg) - 1
-    index = np.searchsorted(energies.erg, kinetic, side="right")  # 0 and count + 1 are outside
-    index[(index > count) & (kinetic <= energies.erg[-1] * (1 + 2 * _ROUNDING))] = count
-    cell = (records["species"][chosen].astype(np.intp) * BATCHES + batch_of(records)[chosen]) * (
-        count + 2
-    ) + index
+    group = records["species"][chosen].astype(np.intp) * BATCHES + batch_of(records)[chosen]
+    cell = group * (count + 2) + energy_bins(kinetic, energies.erg)
     sums = np.bincount(cell, records["weight"][chosen], len(SPECIES) * BATCHES * (count + 2))
     density = sums.reshape(len(SPECIES), BATCHES, -1)[..., 1:-1] / np.diff(energies.erg / GEV)
     columns = summarise(
@@ -50,9 +47,16 @@ def particle_table(records: Array, selection: Selection, edges: Dimensional, uni
     return QTable({"kinetic_energy": np.sqrt(bins["lower"] * bins["upper"]), **bins, **columns})
 
 
+def energy_bins(kinetic: Floats, edges: Floats) -> Array:
+    """The bin of each energy, counted from 1. Below them all is 0, and above them all is len(edges)."""
+    index = np.searchsorted(edges, kinetic * (1 + _ROUNDING), side="right")
+    return index - ((index == len(edges)) & (kinetic <= edges[-1] * (1 + _ROUNDING)))
+
+
 def _covering(kinetic: Floats) -> u.Quantity:
     """Even bins in the logarithm, that cover the energies."""
-    steps = np.floor(_BINS_PER_DECADE * np.log10(kinetic / GEV)) if len(kinetic) else np.zeros(1)
+    decades = np.log10(kinetic * (1 + _ROUNDING) / GEV) if len(kinetic) else np.zeros(1)
+    steps = np.floor(_BINS_PER_DECADE * decades)
     return 10 ** (np.arange(steps.min(), steps.max() + 2) / _BINS_PER_DECADE) * u.GeV
 
 

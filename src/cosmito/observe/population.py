@@ -1,14 +1,17 @@
 """What the observables need to know about a snapshot."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from typing import Any, TypeVar
 
-from cosmito.gas.base import Gas
+from cosmito import units
+from cosmito.errors import warn
+from cosmito.gas.base import Domain, Gas
 from cosmito.gas.local import LocalGas
+from cosmito.observe.selection import Selection
 from cosmito.packets import Packets
+from cosmito.processes.base import Process
 
-if TYPE_CHECKING:
-    from cosmito.processes.base import Process
+P = TypeVar("P", bound=Process)
 
 
 class Population(ABC):
@@ -23,7 +26,7 @@ class Population(ABC):
     #: of one family are samples along one path.
     steady: bool
     #: The processes that were switched on, with their options.
-    _processes: "tuple[Process, ...]"
+    _processes: tuple[Process, ...]
     #: The lengths of the axes along which a boundary makes the problem periodic, or 0, and the box's corner.
     _period: tuple[float, float, float]
     _corner: tuple[float, float, float]
@@ -43,6 +46,32 @@ class Population(ABC):
     def gas(self) -> Gas:
         """The gas. Raises InputError, saying what is needed, if a snapshot from disk cannot find it."""
 
+    @property
+    @abstractmethod
+    def configuration(self) -> dict[str, Any]:
+        """All that defined the run."""
+
     @abstractmethod
     def _local_gas(self) -> LocalGas:
         """The gas at each held packet. Snapshot files store it, so it is known even if `gas` is not."""
+
+    def _mesh_box(self) -> Domain | None:
+        """The box of the gas, if it is a mesh. Snapshot files describe it, so it is known even if `gas` is not."""
+        gas = self.configuration["gas"]
+        if "left_edge" not in gas:
+            return None
+        left, right = (units.vector(gas[name], name, units.LENGTH) for name in ("left_edge", "right_edge"))
+        return Domain(left, right, tuple(gas["periodic"]))
+
+    def _select(self, species: Any, origin: str, source: Any) -> Selection:
+        selection = Selection(species, origin, source)
+        for index in selection.sources or ():
+            if index not in self.packets.source and index not in self.removed.source:
+                warn(
+                    f"source: no packet, held or removed, is from source {index}. Sources are counted from 0."
+                )
+        return selection
+
+    def _process(self, kind: type[P]) -> P:
+        """The process with the run's options, or with the default ones if it was switched off."""
+        return next((process for process in self._processes if isinstance(process, kind)), kind())

@@ -1,6 +1,6 @@
 """Choosing the packets that an observable counts."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,12 @@ from cosmito import units
 from cosmito.arrays import Array
 from cosmito.errors import InputError, canonical, choose
 from cosmito.packets import NO_SOURCE
+from cosmito.processes import registry
+from cosmito.processes.base import Process
 from cosmito.species import SPECIES, species_named
+
+#: Packets outside the range of the models go unremarked if they hold less of their species' energy.
+_NEGLIGIBLE = 1e-3
 
 
 class Selection:
@@ -44,3 +49,10 @@ class Selection:
 
 def _several(given: Any) -> list[Any]:
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def warn_of_extrapolation(processes: Sequence[Process], records: Array, chosen: Array, result: str) -> None:
+    """Warn if chosen packets that matter to a `result`, such as "spectrum", lie outside the range of the models."""
+    registry.warn_outside_range(
+        processes, records, f"In this {result}", chosen=chosen, negligible=_NEGLIGIBLE
+    )

@@ -17,7 +17,7 @@ from cosmito.observe.conversion import spectrum_unit
 from cosmito.observe.luminosity import summed_luminosity
 from cosmito.observe.response import AtEnergies, InBands, Request
 from cosmito.observe.sampling import summarise
-from cosmito.observe.selection import Selection
+from cosmito.observe.selection import Selection, warn_of_extrapolation
 from cosmito.packets import Packets
 from cosmito.processes import registry
 from cosmito.processes.base import Process
@@ -25,9 +25,6 @@ from cosmito.processes.nuclear import NEUTRINOS, Nuclear
 
 if TYPE_CHECKING:
     from astropy.table import QTable
-
-#: Packets outside the range of the models go unremarked if they hold less of their species' energy.
-NEGLIGIBLE = 1e-3
 
 
 class Observation(NamedTuple):
@@ -74,9 +71,7 @@ class Observation(NamedTuple):
         self, groups: dict[str, Any], request: Request, processes: Sequence[Process]
     ) -> dict[str, Floats]:
         batched, chosen = switch(self.errors, "errors"), self.selection.mask(self.records)
-        registry.warn_outside_range(
-            processes, self.records, "In this spectrum", chosen=chosen, negligible=NEGLIGIBLE
-        )
+        warn_of_extrapolation(processes, self.records, chosen, "spectrum")
         return summed_luminosity(self.records, self.gas, groups, request, chosen=chosen, batched=batched)
 
     def _table(self, axis: dict[str, Any], sums: dict[str, Floats], unit: Any) -> "QTable":
@@ -108,7 +103,8 @@ def emission(
 ) -> "QTable":
     """The spectrum dL/d(photon energy) of packets in gas, in 1/s or `unit`, as `Snapshot.spectrum` gives it.
 
-    `time` is when to take gas that changes; by default it is the packets' own.
+    `time` is when to take gas that changes; by default it is the packets' own. Packets know nothing of their
+    run: its periodic boundary and its options for the processes apply only in `Snapshot.spectrum`.
     """
     selection, chosen = Selection(species, origin, source), registry.select(processes)
     observation = Observation(*_packets_in_gas(packets, gas, time), selection, distance, errors)
@@ -131,7 +127,7 @@ def band_luminosity(
 ) -> "QTable":
     """The luminosity of packets in gas between each two `edges`, as `Snapshot.band_luminosity` gives it.
 
-    `time` is when to take gas that changes; by default it is the packets' own.
+    `time` is as for `emission`.
     """
     selection, chosen = Selection(species, origin, source), registry.select(processes)
     observation = Observation(*_packets_in_gas(packets, gas, time), selection, distance, errors)

@@ -1,31 +1,28 @@
 """The observables of a snapshot that are sums over all space."""
 
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
 
 from cosmito import units
 from cosmito.arrays import Array, Dimensional, Floats
-from cosmito.errors import InputError, warn
+from cosmito.errors import InputError
 from cosmito.observe import particles, spectral_plots
 from cosmito.observe.arguments import Energies, dilution, switch
 from cosmito.observe.population import Population
 from cosmito.observe.sampling import batch_sums, summarise
-from cosmito.observe.selection import Selection
-from cosmito.observe.spectra import NEGLIGIBLE, Observation, photon_unit
+from cosmito.observe.selection import Selection, warn_of_extrapolation
+from cosmito.observe.spectra import Observation, photon_unit
 from cosmito.packets import Fate
 from cosmito.processes import registry
 from cosmito.processes.annihilation import POSITRONIUM_FRACTION
-from cosmito.processes.base import Process
 from cosmito.processes.ionisation import Ionisation
 from cosmito.processes.nuclear import Nuclear
 
 if TYPE_CHECKING:
     from astropy.table import QTable
     from matplotlib.axes import Axes
-
-P = TypeVar("P", bound=Process)
 
 
 class SpectralObservables(Population):
@@ -142,9 +139,7 @@ class SpectralObservables(Population):
         """
         records, process, errors = self.packets._records, self._process(Ionisation), switch(errors, "errors")
         chosen = self._select(species, origin, source).mask(records)
-        registry.warn_outside_range(
-            [process], records, "In this ionisation rate", chosen=chosen, negligible=NEGLIGIBLE
-        )
+        warn_of_extrapolation([process], records, chosen, "ionisation rate")
         return summarise(
             particles.ionisations(records, self._local_gas(), chosen, process), u.s**-1, errors=errors
         )
@@ -228,21 +223,8 @@ class SpectralObservables(Population):
         table = self.particle_spectrum(edges, species=species, origin=origin, source=source)
         return spectral_plots.draw_particles(table, ax)
 
-    def _select(self, species: Any, origin: str, source: Any) -> Selection:
-        selection = Selection(species, origin, source)
-        for index in selection.sources or ():
-            if index not in self.packets.source and index not in self.removed.source:
-                warn(
-                    f"source: no packet, held or removed, is from source {index}. Sources are counted from 0."
-                )
-        return selection
-
     def _observe(self, selection: Selection, distance: Dimensional, errors: bool) -> Observation:
         return Observation(self.packets._records, self._local_gas(), selection, distance, errors)
-
-    def _process(self, kind: type[P]) -> P:
-        """The process with the run's options, or with the default ones if it was switched off."""
-        return next((process for process in self._processes if isinstance(process, kind)), kind())
 
     def _recently_removed(self, fate: Fate, window: Dimensional) -> tuple[Array, float]:
         """The packets that lately met a fate, and the factor from their weights to particles per second."""

@@ -21,7 +21,7 @@ from cosmito.processes.targets import Target
 
 #: The spectrum is taken to end at this multiple of the critical energy.
 _END = 500.0
-_LOG_X = np.linspace(-25, math.log(_END), 3000)
+LOG_X = np.linspace(-25, math.log(_END), 3000)
 
 
 class Synchrotron(Process):
@@ -53,8 +53,13 @@ def spectrum(critical: Floats, energy: Floats) -> Floats:
 
     Krumholz et al. 2022 print h in the numerator, and omit the 1/2 of the average over pitch angles.
     """
+    return shaped_spectrum(_smooth_part(), critical, energy)
+
+
+def shaped_spectrum(smooth_part: Floats, critical: Floats, energy: Floats) -> Floats:
+    """sqrt(3) e^3 f(x) / (h m c^2), from ln[f(x) e^x x^(-1/3)] at LOG_X."""
     x, log_x = energy / critical, np.log(energy) - np.log(critical)
-    shape = np.exp(np.interp(log_x, _LOG_X, _smooth_part()) + log_x / 3 - np.minimum(x, _END)) * (x < _END)
+    shape = np.exp(np.interp(log_x, LOG_X, smooth_part) + log_x / 3 - np.minimum(x, _END)) * (x < _END)
     return math.sqrt(3) * ELEMENTARY_CHARGE**3 / (PLANCK * ELECTRON_REST_ENERGY) * shape
 
 
@@ -65,8 +70,8 @@ def _smooth_part() -> Floats:
     def build() -> dict[str, Floats]:
         from scipy.special import kve
 
-        z = np.exp(_LOG_X) / 2
+        z = np.exp(LOG_X) / 2
         k43, k13 = kve(4 / 3, z), kve(1 / 3, z)
-        return {"values": np.log(2 * z**2 * (k43 * k13 - 0.6 * z * (k43**2 - k13**2))) - _LOG_X / 3}
+        return {"values": np.log(2 * z**2 * (k43 * k13 - 0.6 * z * (k43**2 - k13**2))) - LOG_X / 3}
 
     return cached_arrays(__name__, "synchrotron", None, build)["values"]

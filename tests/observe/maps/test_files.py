@@ -108,7 +108,7 @@ def test_healpy_opens_sky_maps(cloud, path):
 
 
 def test_other_maps_and_tables_keep_their_units(cloud, path):
-    radio = cloud.image("1 GHz", FAR, pixels=8, polarised=True, beam="10 arcmin").to("Jy/beam")
+    radio = cloud.image("1 GHz", FAR, pixels=32, polarised=True, beam="30 arcmin").to("Jy/beam")
     rotation = cloud.rotation_measure_image(FAR, pixels=8)
     density = cloud.cosmic_ray_map(width="80 pc", pixels=8)
     for made, name, values in (

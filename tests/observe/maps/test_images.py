@@ -254,3 +254,25 @@ def test_the_suffix_chooses_what_is_written(cloud, tmp_path, name, start):
     assert (tmp_path / name).read_bytes().startswith(start)
     with pytest.raises(cm.InputError, match="exists"):
         image.write(tmp_path / name)
+
+
+def test_packets_along_an_oblique_line_of_sight_are_one_point():
+    made = still(np.outer(np.linspace(-10, 10, 5), [1, 2, 3])).image("1 GeV", "1 Mpc", direction=[1, 2, 3])
+    assert_close(made.pixel_solid_angle, (1e-3 / 256) ** 2 * u.sr)
+
+
+def test_flux_and_repr_in_observers_units():
+    snapshot = still(np.zeros(3), "electron", 3)
+    made = snapshot.image("1 GHz", "1 Mpc", width="8 arcsec", pixels=8, beam="1 arcsec", ordered_fraction=0)
+    expected = snapshot.spectrum("1 GHz", distance="1 Mpc", unit="Jy")["total"][0]
+    flux = made.to("Jy/arcsec2").flux
+    assert flux.unit == u.Jy
+    assert_close(flux, expected, 1e-6)
+    with pytest.warns(cm.CosmitoWarning, match="peaks below its flux"):
+        made.to("Jy/beam")
+    assert repr(made.to("K")) == "<IntensityMap: intensity [K], at 1 GHz, shape (8, 8)>"
+
+
+def test_photons_do_not_oscillate():
+    with pytest.raises(cm.InputError, match="oscillated"):
+        still(np.zeros(3)).image("1 GeV", "1 Mpc", oscillated=True)

@@ -202,3 +202,39 @@ def test_free_free_depth_is_the_radio_power_law(gigahertz):
     snapshot = power_law_electrons(gas=plasma([5, 0, 0], 30), boundary=cm.Sphere("40 pc"))
     seen, emitted = (point(snapshot, gigahertz * u.GHz, absorption=on).flux for on in ("free_free", False))
     assert_allclose(np.log(emitted / seen), 0.08235 * 8000**-1.35 * gigahertz**-2.1 * 30**2 * 40, rtol=0.04)
+
+
+def test_a_periodic_boundary_repeats_an_open_mesh_along_the_line_of_sight():
+    side = [100] * 3 * u.pc
+    gas = cm.GridGas(0, side, "0.1 cm-3", [0, 3, 3] * u.uG, composition=HYDROGEN)
+    snapshot = power_law_electrons(position=(50, 50, 180), gas=gas, boundary=cm.Box(0, side, kind="periodic"))
+    with pytest.raises(cm.InputError, match="no end"):
+        point(snapshot, polarised=True)
+    for options, path in (({"fold": True}, 20), ({"extent": cm.Slab("210 pc")}, 30)):
+        turned = ROTATION * 0.1 * 3 * path * 0.299792**2 * u.rad
+        assert_close(point(snapshot, polarised=True, **options).polarisation_angle, turned - 90 * u.deg, 1e-3)
+
+
+def test_unpolarised_light_has_no_angle():
+    made = point(power_law_electrons(), polarised=True, faraday=False, ordered_fraction=0)
+    assert made.polarised_fraction == 0
+    assert np.isnan(made.polarisation_angle)
+
+
+@pytest.mark.parametrize("sky", [False, True])
+def test_polarisation_noise_is_the_scatter_between_seeds(sky):
+    """The rotation is slight, so that Q is much noisier than U in an image."""
+    gas, stokes, noise = plasma([0, 5, 1], 0.02), [], []
+    options = {"polarised": True, "errors": True, "neighbours": 0, "extent": cm.Sphere("100 pc")}
+    for seed in range(16):
+        snapshot = still(ball(1500, seed=seed), "electron", 3, gas=gas)
+        if sky:
+            made = snapshot.sky_map("1 GHz", 0, 1, softening="40 pc", processes="synchrotron", **options)
+        else:
+            made = point(snapshot, pixels=4, centre=0, width="140 pc", **options)
+        made = made.to("MJy/sr")
+        stokes.append([made.q.value, made.u.value])
+        noise.append(made.polarisation_noise.to_value("MJy/sr"))
+    ratios = (np.var(stokes, axis=0, ddof=1) / np.mean(np.square(noise), axis=0)).reshape(2, -1)
+    # Each ratio scatters by sqrt(2 / 15); the softened packets correlate the pixels of the sky a little.
+    assert_allclose(ratios.mean(axis=1), 1, atol=3.5 * math.sqrt(2 / 15 / ratios.shape[1]))

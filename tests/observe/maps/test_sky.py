@@ -124,3 +124,12 @@ def test_smoothing_crosses_the_edges_of_faces_evenly():
 def test_bad_arguments(options, message):
     with pytest.raises(cm.InputError, match=message):
         still([1, 0, 0]).sky_map("1 GeV", **{"observer": 0, "nside": 4} | options)
+
+
+@pytest.mark.parametrize("beam", [20, 90, 180])
+def test_a_point_source_peaks_at_its_flux_per_beam(beam):
+    snapshot = still(100 * np.array(hp.pix2vec(16, 1500)))
+    made = snapshot.sky_map("1 GeV", 0, 16, beam=beam * u.deg, softening=0).to("Jy/beam")
+    expected = snapshot.spectrum("1 GeV", distance="100 pc", unit="Jy")["total"][0]
+    assert_close(made.intensity.max() * u.beam, expected, 1e-3)
+    assert_close(made.flux, expected, 1e-6)

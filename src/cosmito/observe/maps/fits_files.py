@@ -9,7 +9,7 @@ import numpy as np
 from astropy.io import fits
 
 from cosmito.errors import InputError
-from cosmito.observe.maps.results import SpectralAxis
+from cosmito.observe.maps.spectral_axis import SpectralAxis
 from cosmito.version import __version__
 
 _MOST_COLUMNS = 999

@@ -12,9 +12,10 @@ from cosmito.errors import InputError, warn
 from cosmito.observe.arguments import counts
 from cosmito.observe.conversion import readable
 from cosmito.observe.directions import unit_vector, upward
+from cosmito.observe.maps.geometry import Rays
 from cosmito.observe.maps.scene import Scene
 from cosmito.observe.maps.smoothing import Canvas, Pyramid
-from cosmito.observe.maps.view import Rays, Sight, View
+from cosmito.observe.maps.view import Sight, View
 
 _FWHM = math.sqrt(8 * math.log(2))
 #: A beam is followed to this many standard deviations.
@@ -50,27 +51,7 @@ class Frame(View):
         self.beam = 0.0 if beam is None else units.non_negative(beam, "beam", units.ANGLE)
         reach = _BEAM_REACH * self.beam / _FWHM * (distance or 0)
 
-        # By default the frame holds all the packets, or `bounds`, and all that the beam makes of them.
-        projected = self.axes @ (scene.position if bounds is None else bounds).T
-        low, high = (projected.min(axis=1), projected.max(axis=1)) if projected.size else np.zeros((2, 3))
-        middle = (
-            (low + high) / 2 if centre is None else self.axes @ units.vector(centre, "centre", units.LENGTH)
-        )
-        self.centre, self.half_extent = middle @ self.axes, np.maximum(high - middle, middle - low)
-        sides = np.abs(self.axes[:2] @ scene.period)
-        if width is not None:
-            self.pixel = self._length(width) / self.shape[1]
-        elif centre is None and not reach and np.count_nonzero(self.axes) == 3 and sides.all():
-            # A periodic box that is seen along an axis fills the frame exactly.
-            self.centre = np.where(scene.period, scene.corner + scene.period / 2, self.centre)
-            self.half_extent = np.where(
-                scene.period @ self.axes.T, np.abs(self.axes @ scene.period) / 2, self.half_extent
-            )
-            self.pixel = float(np.max(sides / self.shape))
-        else:
-            self.pixel = float(np.max(2 * (_MARGIN * self.half_extent[:2] + reach) / self.shape))
-            if self.pixel * self.shape[1] <= 1e-12 * np.abs(middle).max():
-                self.pixel = _POINT_WIDTH * (distance or 1e3 * u.pc.to(u.cm)) / self.shape[1]
+        self._fit(scene, scene.position if bounds is None else bounds, centre, width, reach)
         self._margin = math.ceil(reach / self.pixel)
         if self._margin > 2 * max(self.shape):
             raise InputError("beam is wider than the image. Give a larger width, or leave width out.")
@@ -79,6 +60,28 @@ class Frame(View):
             warn(
                 "distance is less than the size of what is imaged, yet rays are taken as parallel. Use sky_map."
             )
+
+    def _fit(self, scene: Scene, held: Floats, centre: Dimensional, width: Dimensional, reach: float) -> None:
+        """Set the centre and the pixel. By default the frame has the positions `held`, and `reach` around them."""
+        projected = self.axes @ held.T
+        low, high = (projected.min(axis=1), projected.max(axis=1)) if projected.size else np.zeros((2, 3))
+        middle = (low + high) / 2
+        if centre is not None:
+            middle = self.axes @ units.vector(centre, "centre", units.LENGTH)
+        self.centre, self.half_extent = middle @ self.axes, np.maximum(high - middle, middle - low)
+        sides = np.abs(self.axes @ scene.period)
+        box_centre = np.where(scene.period, scene.corner + scene.period / 2, self.centre)
+        on_box = centre is None or np.abs(self.centre - box_centre).max() <= 1e-9 * sides.max()
+        if width is not None:
+            self.pixel = self._length(width) / self.shape[1]
+        elif on_box and not reach and np.count_nonzero(self.axes) == 3 and sides[:2].all():
+            # A periodic box that is seen along an axis fills the frame exactly.
+            self.centre, self.half_extent = box_centre, np.where(sides, sides / 2, self.half_extent)
+            self.pixel = float(np.max(sides[:2] / self.shape))
+        else:
+            self.pixel = float(np.max(2 * (_MARGIN * self.half_extent[:2] + reach) / self.shape))
+            if self.pixel * self.shape[1] <= 1e-12 * np.abs([low, high]).max():
+                self.pixel = _POINT_WIDTH * (self.distance or 1e3 * u.pc.to(u.cm)) / self.shape[1]
 
     def _length(self, width: Dimensional) -> float:
         dimensions = (units.LENGTH, units.ANGLE) if self.distance else (units.LENGTH,)
@@ -90,9 +93,8 @@ class Frame(View):
         rows, columns = (count + 2 * self._margin for count in self.shape)
         cells = np.empty((len(scene.position), 2), np.int32)
         for axis, count in enumerate((rows, columns)):
-            place = (
-                scene.position @ self.axes[axis] - self.centre @ self.axes[axis]
-            ) / self.pixel + count / 2
+            offset = scene.position @ self.axes[axis] - self.centre @ self.axes[axis]
+            place = offset / self.pixel + count / 2
             within = within & (place > -1e-9) & (place < count + 1e-9)
             cells[:, axis] = np.clip(place, 0, count - 1)
         cells[~np.asarray(within)] = -1

@@ -10,6 +10,7 @@ from cosmito import units
 from cosmito.arrays import Dimensional, Floats
 from cosmito.errors import InputError
 from cosmito.observe.arguments import counts
+from cosmito.observe.conversion import readable
 from cosmito.observe.maps.scene import Scene
 from cosmito.observe.maps.tracers import UNITS, Tracers
 
@@ -26,17 +27,19 @@ class CosmicRayGrid:
     ionisation_rate: u.Quantity
     spectral_index: u.Quantity
 
-    def __init__(self, tracers: Tracers, cells: Any, left_edge: Dimensional, right_edge: Dimensional) -> None:
-        scene, shape = tracers.scene, counts(cells, "cells", 3, _MOST_CELLS)
+    def __init__(
+        self, scene: Scene, tracers: Tracers, cells: Any, left_edge: Dimensional, right_edge: Dimensional
+    ) -> None:
+        shape = counts(cells, "cells", 3, _MOST_CELLS)
         left, right = _box(scene, left_edge, right_edge)
         self.left_edge, self.right_edge, self._time = left * u.cm, right * u.cm, scene.population._time
         self._periodic = tuple(np.isclose(right - left, scene.period, atol=0).tolist())
-        inside = np.all((scene.position >= left) & (scene.position <= right), axis=1)
-        index = ((scene.position[inside] - left) / (right - left) * shape).astype(np.intp)
-        cell, volume = (
-            np.ravel_multi_index(tuple(index.T), shape, mode="clip"),
-            np.prod((right - left) / shape),
-        )
+        position = scene.about((left + right) / 2).position
+        slack = 1e-12 * (right - left) * self._periodic
+        inside = np.all((position >= left - slack) & (position <= right + slack), axis=1)
+        index = ((position[inside] - left) / (right - left) * shape).astype(np.intp)
+        cell = np.ravel_multi_index(tuple(index.T), shape, mode="clip")
+        volume = np.prod((right - left) / shape)
         for name, unit in UNITS.items():
             sums = np.array(
                 [np.bincount(cell, layer[inside], math.prod(shape)) for layer in tracers.layers(name)]
@@ -65,9 +68,9 @@ class CosmicRayGrid:
         )
 
     def __repr__(self) -> str:
-        return (
-            f"<CosmicRayGrid: {' x '.join(map(str, self.energy_density.shape))} cells of {', '.join(UNITS)}>"
-        )
+        cells = " x ".join(map(str, self.energy_density.shape))
+        sides = " x ".join(f"{readable(side):.4g}" for side in (self.right_edge - self.left_edge).value)
+        return f"<CosmicRayGrid: {cells} cells over {sides}, of {', '.join(UNITS)}>"
 
 
 def _box(scene: Scene, left_edge: Dimensional, right_edge: Dimensional) -> tuple[Floats, Floats]:
@@ -84,4 +87,6 @@ def _box(scene: Scene, left_edge: Dimensional, right_edge: Dimensional) -> tuple
         )
     if np.any(right <= left):
         raise InputError("The grid has no volume. Give a right_edge that exceeds left_edge along every axis.")
+    if np.any((right - left > scene.period * (1 + 1e-9)) & (scene.period > 0)):
+        raise InputError("The grid is wider than the periodic box that fold=True fills. Give a smaller one.")
     return left, right

@@ -1,7 +1,6 @@
 """From light and a view to a finished map."""
 
 import functools
-import itertools
 import math
 from typing import Any
 
@@ -13,10 +12,12 @@ from cosmito.errors import InputError
 from cosmito.machine import node_memory
 from cosmito.observe.maps import sightlines
 from cosmito.observe.maps.frame import distant_sight
+from cosmito.observe.maps.geometry import Rays
 from cosmito.observe.maps.light import Light
-from cosmito.observe.maps.results import IntensityMap, Map, SpectralAxis
+from cosmito.observe.maps.results import IntensityMap, Map
 from cosmito.observe.maps.scene import Scene
-from cosmito.observe.maps.view import Rays, View
+from cosmito.observe.maps.spectral_axis import SpectralAxis
+from cosmito.observe.maps.view import View
 
 _PER_AREA = 1 / (u.cm**2 * u.s * u.sr)
 
@@ -37,9 +38,8 @@ def intensity_map(light: Light, view: View) -> IntensityMap:
 
     for plane, (total, linear) in enumerate(light.planes(sight, view.packet_rays(scene.position, sight))):
         # At an energy E, dL/dE is E times the number of photons per time and energy.
-        scale = (
-            sight.dilution / view.solid_angle / (1 if options.band else axis.centres[plane].to_value(u.MeV))
-        )
+        per_photon = 1 if options.band else axis.centres[plane].to_value(u.MeV)
+        scale = sight.dilution / view.solid_angle / per_photon
         layers = [total * scale]
         if options.polarised:
             layers += view.polarised_layers(linear.real * scale, linear.imag * scale, sight)
@@ -71,20 +71,3 @@ def rotation_measure_map(scene: Scene, view: View) -> Map:
     measure = sightlines.ROTATION * sightlines.integrals(scene, view.pixel_rays())[:, sightlines.FARADAY]
     values = (measure.reshape(view.shape) * u.rad / u.cm**2).to(u.rad / u.m**2)
     return Map(view, "rotation_measure", {"rotation_measure": values}, [])
-
-
-def gas_corners(scene: Scene) -> Floats | None:
-    """The corners of a box around the gas, if it ends on every side."""
-    low, high = np.full(3, -np.inf), np.full(3, np.inf)
-    for wall in scene.walls():
-        low = np.where(
-            wall["curved"] - wall["normal"] > 0, np.maximum(low, wall["centre"] - wall["offset"]), low
-        )
-        high = np.where(
-            wall["curved"] + wall["normal"] > 0, np.minimum(high, wall["centre"] + wall["offset"]), high
-        )
-    return (
-        np.array(list(itertools.product(*zip(low, high, strict=True))))
-        if np.isfinite(high - low).all()
-        else None
-    )

@@ -16,11 +16,12 @@ from cosmito.observe.arguments import Energies
 from cosmito.observe.luminosity import packet_luminosity
 from cosmito.observe.maps import polarisation, sightlines
 from cosmito.observe.maps.absorption import free_free_opacity, pair_opacity
+from cosmito.observe.maps.geometry import Rays
 from cosmito.observe.maps.options import Options, chosen_names
 from cosmito.observe.maps.scene import Scene
-from cosmito.observe.maps.view import Rays, Sight
+from cosmito.observe.maps.view import Sight
 from cosmito.observe.response import AtEnergies, InBands, Request
-from cosmito.observe.spectra import NEGLIGIBLE
+from cosmito.observe.selection import warn_of_extrapolation
 from cosmito.processes import registry
 from cosmito.processes.base import LEPTONS
 from cosmito.processes.synchrotron import Synchrotron
@@ -53,6 +54,10 @@ class Light:
         self._rotates = options.polarised and options.faraday
         if self.flavours and (options.polarised or self.absorbers):
             raise InputError("neutrinos are neither polarised nor absorbed. Leave those options out.")
+        if options.oscillated and not self.flavours:
+            raise InputError(
+                "oscillated is for neutrinos. Give neutrinos=True or some flavours, or leave it out."
+            )
         selected = registry.select(options.processes, scene.population._processes)
         self.processes: list[Any] = [
             process
@@ -63,9 +68,7 @@ class Light:
             raise InputError(
                 "processes names none that emits this. Leave it out, or name one such as 'nuclear'."
             )
-        registry.warn_outside_range(
-            self.processes, scene.records, "In this map", chosen=chosen, negligible=NEGLIGIBLE
-        )
+        warn_of_extrapolation(self.processes, scene.records, chosen, "map")
 
     def _request(self) -> tuple[Request, Floats, Array]:
         """The parts to compute, their [part, 2] lowest and highest energies, and which of them end a plane."""
@@ -116,12 +119,11 @@ class Light:
         if ordered:
             across = polarisation.projected(gas, sight)
             terms += [(ordered, across, [polarisation.TOTAL])]
-            terms += [(1 - ordered, gas, Synchrotron()._emitters(gas.temperatures))] * (ordered < 1)
-        phase = (
-            ordered * polarisation.phase(across) * self._chosen
-            if ordered and self.options.polarised
-            else None
-        )
+            if ordered < 1:
+                terms += [(1 - ordered, gas, Synchrotron()._emitters(gas.temperatures))]
+        phase = None
+        if ordered and self.options.polarised:
+            phase = ordered * polarisation.phase(across) * self._chosen
         width = max(1, int(_HELD / max(len(records), 1)))
         for start in range(0, request.size, width):
             part = request.part(start, start + width)

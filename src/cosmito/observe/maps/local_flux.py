@@ -8,15 +8,16 @@ import numpy as np
 
 from cosmito import units
 from cosmito.arrays import Array, Dimensional, Floats
-from cosmito.errors import InputError, warn
+from cosmito.errors import InputError
 from cosmito.observe.arguments import default_length
 from cosmito.observe.conversion import readable
 from cosmito.observe.directions import dot
+from cosmito.observe.maps.geometry import shell_volumes
 from cosmito.observe.maps.scene import Scene
 from cosmito.observe.particles import particle_table
 from cosmito.observe.selection import Selection
 from cosmito.packets import selected
-from cosmito.regions import WALL, depth_inside
+from cosmito.regions import depth_inside, wrapped
 from cosmito.species import MASSES, speed
 
 if TYPE_CHECKING:
@@ -29,34 +30,31 @@ def local_flux(
     centres, chosen = units.points(position, "position"), np.flatnonzero(selection.mask(scene.records))
     if not len(centres):
         raise InputError("position holds no points.")
-    places = scene.position[chosen]
+    places, walls = scene.position[chosen], scene.packet_walls()
+    walls = walls[np.abs(walls["normal"]) @ scene.period == 0]  # a sphere wraps around the folded box
 
     def squared_distances(centre: Floats) -> Floats:
-        offset = places - centre
-        if scene.period.any():
-            offset -= scene.period * np.round(offset / np.where(scene.period, scene.period, np.inf))
+        offset = wrapped(places - centre, -scene.period / 2, scene.period)
         return dot(offset, offset)
 
     if radius is not None:
         reach = units.positive(radius, "radius", units.LENGTH)
     else:
         count = min(math.ceil(len(places) ** (4 / 7)), len(places) - 1)
-        reach = default_length(
-            math.sqrt(np.partition(squared_distances(centres[0]), count)[count]) if count > 0 else 0, "radius"
-        )
+        squared = np.partition(squared_distances(centres[0]), count)[count] if count > 0 else 0
+        reach = default_length(math.sqrt(squared), "radius")
     if np.any(2 * reach > scene.period[scene.period > 0]):
         raise InputError("radius is over half the periodic box. Give a smaller one.")
-    if scene.boundary and np.any(
-        depth_inside(np.array(scene.boundary._walls(), WALL), centres) < reach * (1 - 1e-9)
-    ):
-        warn(
-            f"The sphere of radius {readable(reach):.3g} reaches beyond the boundary, where there are no packets."
+    if np.any(outside := depth_inside(walls, centres) < -1e-9 * reach):
+        raise InputError(
+            f"position {units.place(centres[outside][0])} lies beyond the walls of the run, where packets are "
+            "not followed. Give one within them."
         )
     visits: Array = np.zeros(len(places))
     for centre in centres:
         visits += squared_distances(centre) < reach**2
     records = selected(scene.records, chosen[visits > 0])
-    volume = len(centres) * 4 / 3 * math.pi * reach**3
+    volume = sum(shell_volumes(walls, centre, np.array([0, reach]))[0] for centre in centres)
     speeds = speed(records["momentum"], MASSES[records["species"]])
     records["weight"] *= visits[visits > 0] * speeds / (4 * math.pi * volume)
     table = particle_table(records, selection, edges, (u.cm**2 * u.s * u.sr) ** -1)

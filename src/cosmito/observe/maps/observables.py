@@ -1,12 +1,10 @@
 """The observables of a snapshot that resolve space. Each imports what it needs, so a run pays for none."""
 
-from abc import abstractmethod
 from typing import TYPE_CHECKING, Any
 
 from cosmito import units
 from cosmito.arrays import Dimensional
 from cosmito.observe.population import Population
-from cosmito.observe.selection import Selection
 from cosmito.processes.ionisation import Ionisation
 
 if TYPE_CHECKING:
@@ -24,19 +22,6 @@ _INDEX_RANGE = ("10 GeV", "100 GeV")
 
 class MapObservables(Population):
     """Images, sky maps, profiles and grids."""
-
-    @property
-    @abstractmethod
-    def configuration(self) -> dict[str, Any]:
-        """All that defined the run."""
-
-    @abstractmethod
-    def _select(self, species: Any, origin: str, source: Any) -> Selection:
-        """The packets that the options choose."""
-
-    @abstractmethod
-    def _process(self, kind: Any) -> Any:
-        """The process of a kind, with the run's options."""
 
     def image(
         self,
@@ -123,12 +108,12 @@ class MapObservables(Population):
         The options are those of `image`, but by default the frame holds all the gas.
         """
         from cosmito.observe.maps.frame import Frame
-        from cosmito.observe.maps.imaging import gas_corners, rotation_measure_map
+        from cosmito.observe.maps.geometry import corners
+        from cosmito.observe.maps.imaging import rotation_measure_map
 
         scene, far = self._scene(fold, extent), units.positive(distance, "distance", units.LENGTH)
-        frame = Frame(
-            scene, far, direction, north, centre, width, pixels, None, sky_position, gas_corners(scene)
-        )
+        bounds = corners(scene.gas_walls())
+        frame = Frame(scene, far, direction, north, centre, width, pixels, None, sky_position, bounds)
         return rotation_measure_map(scene, frame)
 
     def rotation_measure_sky_map(
@@ -163,18 +148,21 @@ class MapObservables(Population):
         species: Any = "all",
         origin: str = "all",
         source: Any = None,
-        fold: bool = False,
+        fold: bool | None = None,
     ) -> "Map":
         """One of the quantities of `profile`, averaged through a slab of thickness `depth` about `centre`.
 
-        By default the slab holds all the packets. The other options are those of `image` and `profile`.
+        By default the slab holds all the packets; it ends where the run does. The other
+        options are those of `image` and `profile`.
         """
         from cosmito.observe.maps.frame import Frame
         from cosmito.observe.maps.slabs import slab_map
 
-        tracers = self._tracers(index_range, self._select(species, origin, source), fold)
-        frame = Frame(tracers.scene, None, direction, north, centre, width, pixels)
-        return slab_map(tracers, quantity, frame, depth, neighbours, errors)
+        scene, tracers = self._scene(fold), self._tracers(index_range, species, origin, source)
+        if centre is not None:
+            scene = scene.about(units.vector(centre, "centre", units.LENGTH))
+        frame = Frame(scene, None, direction, north, centre, width, pixels)
+        return slab_map(scene, tracers, quantity, frame, depth, neighbours, errors)
 
     def profile(
         self,
@@ -188,19 +176,24 @@ class MapObservables(Population):
         species: Any = "all",
         origin: str = "all",
         source: Any = None,
-        fold: bool = False,
+        fold: bool | None = None,
     ) -> "QTable":
         """Means between `edges`, in "spherical" shells, "radial" rings about `axis`, or "vertical" layers along it.
 
         Rings reach `within` to each side of the plane, and layers `within` from the axis; by default, as far as
-        the packets. The columns are `radius` or `height`, `lower`, `upper` and, each with its `_error`, the
-        kinetic `energy_density`, the primary `ionisation_rate` per H2 molecule, and the `spectral_index`,
+        the packets. Only the part of a bin within the run's walls counts, and a bin beyond them is NaN.
+
+        The columns are `radius` or `height`, `lower`, `upper`, that part's `volume` and, each with its `_error`,
+        the kinetic `energy_density`, the primary `ionisation_rate` per H2 molecule, and the `spectral_index`,
         d ln(dN/dT) / d ln T over the kinetic energies `index_range`.
+
+        In a periodic run, `fold=True` gives the density in the box, and `fold=False` that in an endless medium.
+        If neither is given and they differ, the second comes with a warning.
         """
         from cosmito.observe.maps.profiles import profile
 
-        tracers = self._tracers(index_range, self._select(species, origin, source), fold)
-        return profile(tracers, kind, edges, centre, axis, within)
+        scene, tracers = self._scene(fold), self._tracers(index_range, species, origin, source)
+        return profile(scene, tracers, kind, edges, centre, axis, within)
 
     def cosmic_ray_grid(
         self,
@@ -212,13 +205,13 @@ class MapObservables(Population):
         species: Any = "all",
         origin: str = "all",
         source: Any = None,
-        fold: bool = False,
+        fold: bool | None = None,
     ) -> "CosmicRayGrid":
         """The quantities of `profile` in the cells of a box, by default the packets'. `to_yt()` hands them to yt."""
         from cosmito.observe.maps.grids import CosmicRayGrid
 
-        tracers = self._tracers(index_range, self._select(species, origin, source), fold)
-        return CosmicRayGrid(tracers, cells, left_edge, right_edge)
+        scene, tracers = self._scene(fold), self._tracers(index_range, species, origin, source)
+        return CosmicRayGrid(scene, tracers, cells, left_edge, right_edge)
 
     def local_flux(
         self,
@@ -229,21 +222,22 @@ class MapObservables(Population):
         species: Any = "all",
         origin: str = "all",
         source: Any = None,
-        fold: bool = False,
+        fold: bool | None = None,
     ) -> "QTable":
         """Particles per kinetic energy, area, time and solid angle, in a table like that of `particle_spectrum`.
 
-        It is the mean over a sphere about `position`, or over the spheres about several. By default the sphere
-        holds N^(4/7) of the N chosen packets; `table.meta["radius"]` gives its size.
+        It is the mean over a sphere about `position`, or over the spheres about several, as far as they lie
+        within the run's walls. By default the sphere holds N^(4/7) of the N chosen packets;
+        `table.meta["radius"]` gives its size. The other options are those of `profile`.
         """
         from cosmito.observe.maps.local_flux import local_flux
 
         return local_flux(self._scene(fold), self._select(species, origin, source), position, edges, radius)
 
-    def _scene(self, fold: bool, extent: object = None) -> "Scene":
+    def _scene(self, fold: bool | None, extent: object = None) -> "Scene":
         from cosmito.observe.maps.scene import Scene
 
-        return Scene(self, self.configuration["boundary"], fold, extent)
+        return Scene(self, fold, extent)
 
     def _light(self, photon_energy: Dimensional, given: dict[str, Any]) -> "Light":
         from cosmito.observe.maps.light import Light
@@ -254,7 +248,8 @@ class MapObservables(Population):
         chosen = self._select(options.species, options.origin, options.source).mask(scene.records)
         return Light(scene, photon_energy, options, chosen)
 
-    def _tracers(self, index_range: Dimensional, selection: Selection, fold: bool) -> "Tracers":
+    def _tracers(self, index_range: Dimensional, species: Any, origin: str, source: Any) -> "Tracers":
         from cosmito.observe.maps.tracers import Tracers
 
-        return Tracers(self._scene(fold), selection, self._process(Ionisation), index_range)
+        selection = self._select(species, origin, source)
+        return Tracers(self.packets._records, selection, self._process(Ionisation), index_range)

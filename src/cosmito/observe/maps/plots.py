@@ -17,7 +17,7 @@ from cosmito.arrays import Floats
 from cosmito.errors import InputError, choose
 from cosmito.observe import figures
 from cosmito.observe.conversion import readable
-from cosmito.observe.maps.results import SpectralAxis
+from cosmito.observe.maps.spectral_axis import SpectralAxis
 
 _SIGNED = ("q", "u", "rotation_measure", "spectral_index")
 _DECADES = 4
@@ -103,12 +103,8 @@ def _draw_field(axes: Axes, picture: Any, shown: dict[str, Floats]) -> None:
     """Bars across the electric vector, whose length is in proportion to the polarised fraction."""
     rows, columns = shown["q"].shape
     size = max(1, min(math.isqrt(rows * columns) // _BARS, rows, columns))
-    first_row, first_column, rows, columns = (
-        rows % size // 2,
-        columns % size // 2,
-        rows // size,
-        columns // size,
-    )
+    first_row, first_column = rows % size // 2, columns % size // 2
+    rows, columns = rows // size, columns // size
     intensity, q, stokes_u = (
         shown[name][first_row:, first_column:][: rows * size, : columns * size]
         .reshape(rows, size, columns, size)

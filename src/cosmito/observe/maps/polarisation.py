@@ -1,21 +1,16 @@
 """Synchrotron radiation towards one observer, from electrons with isotropic pitch angles."""
 
 import functools
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from cosmito.arrays import Array, Floats
-from cosmito.constants import ELECTRON_REST_ENERGY, ELEMENTARY_CHARGE, PLANCK
 from cosmito.gas.local import LocalGas
 from cosmito.observe.directions import dot
 from cosmito.observe.maps.view import Sight
 from cosmito.processes.base import LEPTONS, Emitter
-from cosmito.processes.synchrotron import critical_energy
-
-_END = 500.0
-_LOG_X = np.linspace(-25, math.log(_END), 1500)
+from cosmito.processes.synchrotron import LOG_X, critical_energy, shaped_spectrum
 
 
 def projected(gas: LocalGas, sight: Sight) -> LocalGas:
@@ -38,16 +33,13 @@ def _smooth_parts() -> Floats:
     """
     t, step = np.linspace(0, 30, 1001, retstep=True)
     weights = np.array([np.cosh(5 * t / 3) / np.cosh(t), np.cosh(2 * t / 3)]) * np.where(t, step, step / 2)
-    return np.log(weights @ np.exp(-np.outer(np.cosh(t) - 1, np.exp(_LOG_X)))) + 2 * _LOG_X / 3
+    return np.log(weights @ np.exp(-np.outer(np.cosh(t) - 1, np.exp(LOG_X)))) + 2 * LOG_X / 3
 
 
 def _emitter(part: int) -> Emitter:
     def spectrum(critical: Floats, energy: Floats) -> Floats:
         """4 pi times the power per solid angle, per gauss across the line of sight: sqrt(3) e^3 f / (h m c^2)."""
-        log_x = np.log(energy) - np.log(critical)
-        x = np.exp(np.minimum(log_x, _LOG_X[-1]))
-        shape = np.exp(np.interp(log_x, _LOG_X, _smooth_parts()[part]) + log_x / 3 - x) * (log_x < _LOG_X[-1])
-        return math.sqrt(3) * ELEMENTARY_CHARGE**3 / (PLANCK * ELECTRON_REST_ENERGY) * shape
+        return shaped_spectrum(_smooth_parts()[part], critical, energy)
 
     return Emitter(LEPTONS, lambda gas: gas.field_strength, spectrum, scale=critical_energy)
 

@@ -7,11 +7,13 @@ import astropy.units as u
 import numpy as np
 
 from cosmito import units
-from cosmito.arrays import Dimensional, Floats
+from cosmito.arrays import Array, Dimensional, Floats
 from cosmito.errors import InputError, choose
 from cosmito.observe.arguments import default_length
 from cosmito.observe.conversion import readable
-from cosmito.observe.directions import dot, unit_vector
+from cosmito.observe.directions import unit_vector
+from cosmito.observe.maps import geometry
+from cosmito.observe.maps.scene import Scene
 from cosmito.observe.maps.tracers import UNITS, Tracers
 from cosmito.observe.sampling import BATCHES, batch_of, sampling_error
 
@@ -22,50 +24,71 @@ _BINS = 20
 
 
 def profile(
-    tracers: Tracers, kind: str, edges: Dimensional, centre: Dimensional, axis: Any, within: Dimensional
+    scene: Scene,
+    tracers: Tracers,
+    kind: str,
+    edges: Dimensional,
+    centre: Dimensional,
+    axis: Any,
+    within: Dimensional,
 ) -> "QTable":
     from astropy.table import QTable
 
-    kind, scene = choose(kind, ("spherical", "radial", "vertical"), "kind"), tracers.scene
-    offset, pole = scene.position - units.vector(centre, "centre", units.LENGTH), unit_vector(axis, "axis")
-    height, across = offset @ pole, np.cross(offset, pole)
-    radius = np.sqrt(dot(across, across))
-    place, other = {
+    kind = choose(kind, ("spherical", "radial", "vertical"), "kind")
+    middle, pole = units.vector(centre, "centre", units.LENGTH), unit_vector(axis, "axis")
+    if kind == "spherical" and within is not None:
+        raise InputError("within has no meaning for a spherical profile. Leave it out.")
+    bounds, unit = (None, None) if edges is None else _given_edges(edges, signed=kind == "vertical")
+    lift = (bounds[0] + bounds[-1]) / 2 if kind == "vertical" and bounds is not None else 0.0
+    scene = scene.about(middle + lift * pole)
+
+    # Each packet's `place` is what the edges divide, and its `reach` is what `within` limits.
+    offset = scene.position - middle
+    height, radius = offset @ pole, np.linalg.norm(np.cross(offset, pole), axis=1)
+    place, reach = {
         "spherical": (np.hypot(radius, height), np.zeros(len(radius))),
         "radial": (radius, np.abs(height)),
         "vertical": (height, radius),
     }[kind]
-    if kind == "spherical" and within is not None:
-        raise InputError("within has no meaning for a spherical profile. Leave it out.")
     if within is not None:
         limit = units.positive(within, "within", units.LENGTH)
     else:
-        limit = 0.0 if kind == "spherical" else default_length(other.max(initial=0), "within")
-    bounds, unit = _bin_edges(edges, place, signed=kind == "vertical")
-    measures = {
-        "spherical": 4 / 3 * math.pi * bounds**3,
-        "radial": 2 * math.pi * limit * bounds**2,
-        "vertical": math.pi * limit**2 * bounds,
-    }
-    counted = (place >= bounds[0]) & (place <= bounds[-1]) & (other <= limit)
+        limit = 0.0 if kind == "spherical" else default_length(reach.max(initial=0), "within")
+    if bounds is None:
+        farthest = default_length(np.abs(place).max(initial=0), "edges")
+        bounds = np.linspace(-farthest if kind == "vertical" else 0, farthest, _BINS + 1)
+        unit = readable(farthest).unit
+    volumes = _volumes(kind, scene.packet_walls(), middle, pole, bounds, limit)
+
+    counted = (place >= bounds[0]) & (place <= bounds[-1]) & (reach <= limit)
     bins = len(bounds) - 1
     cell = (batch_of(scene.records) * bins + np.searchsorted(bounds[1:-1], place, side="right"))[counted]
     shown = (bounds * u.cm).to(unit)
     columns = {"height" if kind == "vertical" else "radius": (shown[1:] + shown[:-1]) / 2}
-    columns |= {"lower": shown[:-1], "upper": shown[1:]}
+    columns |= {"lower": shown[:-1], "upper": shown[1:], "volume": (volumes * u.cm**3).to(shown.unit**3)}
     for name, result_unit in UNITS.items():
         sums = np.array([np.bincount(cell, layer[counted], BATCHES * bins) for layer in tracers.layers(name)])
-        parts = sums.reshape(-1, BATCHES, bins) / np.diff(measures[kind])
+        parts = sums.reshape(-1, BATCHES, bins) / np.where(volumes > 0, volumes, np.nan)
         densities = parts.sum(axis=1)
         columns[name] = tracers.value(name, densities) * result_unit
         columns[f"{name}_error"] = sampling_error(tracers.influence(name, parts, densities)) * result_unit
     return QTable(columns, meta={"within": (limit * u.cm).to(unit)} if limit else {})
 
 
-def _bin_edges(edges: Dimensional, place: Floats, *, signed: bool) -> tuple[Floats, Any]:
-    if edges is None:
-        farthest = default_length(np.abs(place).max(initial=0), "edges")
-        return np.linspace(-farthest if signed else 0, farthest, _BINS + 1), readable(farthest).unit
+def _volumes(kind: str, walls: Array, centre: Floats, pole: Floats, bounds: Floats, limit: float) -> Floats:
+    """The part of each bin that lies within the walls."""
+    if kind == "spherical":
+        return geometry.shell_volumes(walls, centre, bounds)
+    # A limit far beyond the walls would leave few of the measuring rays between them.
+    if kind == "radial":
+        limit = min(limit, np.abs(geometry.span(walls, centre, pole)).max())
+        return geometry.ring_volumes(walls, centre, pole, bounds, limit)
+    sides = [np.abs(geometry.span(walls, centre, each)).max() for each in geometry.across(pole)]
+    return geometry.layer_volumes(walls, centre, pole, bounds, min(limit, math.hypot(*sides)))
+
+
+def _given_edges(edges: Dimensional, *, signed: bool) -> tuple[Floats, Any]:
+    """The edges in cm, and the unit in which to show them."""
     bounds = units.array(edges, "edges", units.LENGTH)
     if bounds.ndim != 1 or len(bounds) < 2 or np.any(np.diff(bounds) <= 0) or (bounds[0] < 0 and not signed):
         raise InputError(

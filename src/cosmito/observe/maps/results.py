@@ -4,43 +4,26 @@ import html
 import math
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
 from astropy.constants import c, h, k_B
 from astropy.units import Quantity
 
-from cosmito.errors import InputError, printable
+from cosmito.errors import InputError, printable, warn
 from cosmito.file_paths import as_path
 from cosmito.observe import conversion, figures
 from cosmito.observe.arguments import switch
+from cosmito.observe.maps.spectral_axis import SpectralAxis
 from cosmito.observe.maps.view import View
 
 if TYPE_CHECKING:
     from astropy.wcs import WCS
     from matplotlib.axes import Axes
 
-
-class SpectralAxis(NamedTuple):
-    """Energies or frequencies as the user gave them: one for each plane, or the edges of bands."""
-
-    given: Quantity
-    band: bool
-
-    @property
-    def energies(self) -> Quantity:
-        return self.given.to(u.MeV, u.spectral())
-
-    @property
-    def centres(self) -> Quantity:
-        energies = self.energies
-        return np.sqrt(energies[1:] * energies[:-1]) if self.band else energies
-
-    def text(self, first: int, last: int) -> str:
-        """The planes from `first` to `last`, in words."""
-        low, high = self.given[first], self.given[last + self.band]
-        return f"{low:.4g}" if low == high else f"{low.value:.4g} to {high:.4g}"
+#: The full width, in pixels, at which a point source peaks at its flux per beam to about 1%.
+_LEAST_BEAM = 2
 
 
 class Map:
@@ -67,6 +50,7 @@ class Map:
 
     @property
     def values(self) -> Quantity:
+        """The quantity in each pixel."""
         return self._layers[self._name]
 
     @property
@@ -76,6 +60,7 @@ class Map:
 
     @property
     def pixel_solid_angle(self) -> Quantity:
+        """The same for all pixels."""
         if math.isnan(self._view.solid_angle):
             raise MissingLayerError(
                 "This map has no observer, so its pixels have no solid angle. See its wcs."
@@ -133,12 +118,8 @@ class Map:
         rows = [("quantity", f"{self._name.replace('_', ' ')} [{self.values.unit}]"), *self._view.summary()]
         if (axis := self._axis) is not None:
             planes = len(axis.centres)
-            rows += [
-                (
-                    "band" if axis.band else "at",
-                    axis.text(0, planes - 1) + f", {planes} planes" * (planes > 1),
-                )
-            ]
+            energies = axis.text(0, planes - 1) + f", {planes} planes" * (planes > 1)
+            rows += [("band" if axis.band else "at", energies)]
         if self._view.beam:
             rows += [("beam", f"{math.degrees(self._view.beam):.4g} deg")]
         known = self.values.value[np.isfinite(self.values.value)]
@@ -149,7 +130,10 @@ class Map:
         return "\n".join(f"{name:<12}{value}" for name, value in self._summary())
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {self._name}, shape {self.values.shape}>"
+        rows = dict(self._summary())
+        energies = [f"{name} {rows[name]}" for name in ("at", "band") if name in rows]
+        parts = [rows["quantity"], *energies, f"shape {self.values.shape}"]
+        return f"<{type(self).__name__}: {', '.join(parts)}>"
 
     def _repr_html_(self) -> str:
         from cosmito.observe.maps import plots
@@ -180,7 +164,12 @@ class IntensityMap(Map):
         """The intensity summed over the pixels, for each plane."""
         pixels = tuple(range(-len(self._view.shape), 0))
         flux = self.values.sum(axis=pixels) * self.pixel_solid_angle
-        return flux * u.beam / self._beam_area() if u.beam in flux.unit.bases else flux
+        if u.beam in flux.unit.bases:
+            return flux * u.beam / self._beam_area()
+        # A solid angle such as arcsec2 cancels the steradian.
+        powers = zip(self.values.unit.bases, self.values.unit.powers, strict=True)
+        angles = [base**-power for base, power in powers if base.is_equivalent((u.rad, u.sr))]
+        return flux.to(math.prod(angles, start=self.values.unit)) if angles else flux
 
     @property
     def q(self) -> Quantity:
@@ -205,8 +194,9 @@ class IntensityMap(Map):
 
     @property
     def polarisation_angle(self) -> Quantity:
-        """Of the electric vector, from north through east, between -90 and 90 degrees."""
-        return (np.arctan2(self.u, self.q) / 2).to(u.deg)
+        """Of the electric vector, from north through east, between -90 and 90 degrees. NaN if unpolarised."""
+        angle = (np.arctan2(self.u, self.q) / 2).to(u.deg)
+        return np.where((self.q == 0) & (self.u == 0), np.nan, angle)
 
     def to(self, unit: Any) -> "IntensityMap":
         """The map in another unit, such as "MJy/sr", "Jy/beam", "K" or "erg/(cm2 s sr)".
@@ -215,6 +205,11 @@ class IntensityMap(Map):
         """
         wanted = conversion.as_unit(unit, "'MJy/sr' or 'K'")
         factor = self._from_photons(wanted) / self._from_photons(self.values.unit)
+        if u.beam in wanted.bases and self._view.beam < _LEAST_BEAM * math.sqrt(self._view.solid_angle):
+            warn(
+                f"The beam is under {_LEAST_BEAM} pixels wide, so a point source peaks below its flux per beam. "
+                "Make the map with smaller pixels."
+            )
         layers = {name: (layer * factor).to(wanted) for name, layer in self._layers.items()}
         return IntensityMap(self._view, self._name, layers, self._notes, self._axis)
 
@@ -240,7 +235,7 @@ class IntensityMap(Map):
         )
 
     def _beam_area(self) -> Quantity:
-        return math.pi / (4 * math.log(2)) * self._view.beam**2 * u.sr
+        return self._view.beam_area() * u.sr
 
 
 class MissingLayerError(InputError, AttributeError):

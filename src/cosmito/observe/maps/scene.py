@@ -1,12 +1,13 @@
-"""The packets as a map sees them, and how far the gas reaches around them."""
+"""The packets as a map sees them, and how far they and the gas reach."""
 
-import functools
+import copy
 from typing import Any
 
 import numpy as np
 
 from cosmito.arrays import Array, Floats
-from cosmito.errors import InputError
+from cosmito.errors import InputError, warn
+from cosmito.gas.base import Domain
 from cosmito.observe.arguments import switch
 from cosmito.observe.population import Population
 from cosmito.regions import WALL, Box, Cylinder, Region, Slab, Sphere, faces, wrapped
@@ -15,51 +16,97 @@ _REGIONS: dict[str, Any] = {"sphere": Sphere, "cylinder": Cylinder, "slab": Slab
 
 
 class Scene:
-    """A population, with its positions folded into the periodic box on request."""
+    """A population, with its positions folded into the periodic box on request.
 
-    def __init__(
-        self, population: Population, boundary: dict[str, Any] | None, fold: bool, extent: object = None
-    ) -> None:
+    `corner` and `period` describe that box. The period is 0 along an axis that is not folded.
+    """
+
+    def __init__(self, population: Population, fold: bool | None, extent: object = None) -> None:
+        """A `fold` of None does not fold, but warns if folding would move packets."""
         if not isinstance(extent, Region | None):
             raise InputError(
                 f"extent must be a region such as cosmito.Sphere(radius), but is {extent!r:.80}."
             )
         self.population, self.records, self._extent = population, population.packets._records, extent
-        self.boundary: Region | None = None
-        if boundary is not None:
-            self.boundary = _REGIONS[boundary["type"]](**{k: v for k, v in boundary.items() if k != "type"})
-        self.corner, self.period = self._periodic_box() if switch(fold, "fold") else np.zeros((2, 3))
+        self._mesh = population._mesh_box()
+        self._boundary: Region | None = None
+        if (boundary := population.configuration["boundary"]) is not None:
+            self._boundary = _REGIONS[boundary.pop("type")](**boundary)
+        self.corner, self.period = np.zeros((2, 3))
+        if fold is None:
+            self._warn_if_unfolded()
+        elif switch(fold, "fold"):
+            if not any(population._period) and not (self._mesh and any(self._mesh.periodic)):
+                raise InputError(
+                    "fold needs a periodic boundary or periodic gas. This run has neither: leave it out."
+                )
+            self.corner, self.period = self._periodic_box()
+        self._position: Floats | None = None
 
-    @functools.cached_property
+    @property
     def position(self) -> Floats:
-        return np.ascontiguousarray(wrapped(self.records["position"], self.corner, self.period))
+        if self._position is None:
+            self._position = np.ascontiguousarray(wrapped(self.records["position"], self.corner, self.period))
+        return self._position
+
+    def about(self, centre: Floats) -> "Scene":
+        """The same scene, with the box that it is folded into centred on a position."""
+        if not self.period.any():
+            return self
+        moved = copy.copy(self)
+        moved.corner, moved._position = centre - self.period / 2, None
+        return moved
 
     def _periodic_box(self) -> tuple[Floats, Floats]:
-        if any(self.population._period):
+        """The boundary's box, or else the gas's, along the axes on which packets have room to cross it."""
+        if any(self.population._period) or self._mesh is None:
             return np.array(self.population._corner), np.array(self.population._period)
-        domain = self.population.gas._domain
-        if domain is None or not any(domain.periodic):
-            raise InputError(
-                "fold needs a periodic boundary or periodic gas. This run has neither: leave it out."
-            )
-        return domain.left, (domain.right - domain.left) * domain.periodic
+        sides = self._mesh.right - self._mesh.left
+        room = 2 * self._boundary._half_widths if self._boundary else np.inf
+        return self._mesh.left, sides * self._mesh.periodic * (room >= sides * (1 - 1e-9))
 
-    def walls(self) -> Array:
+    def _warn_if_unfolded(self) -> None:
+        corner, period = self._periodic_box()
+        if period.any():
+            offset = (self.records["position"] - corner)[:, period > 0] / period[period > 0]
+            if beyond := np.count_nonzero((np.abs(offset - 0.5) > 0.5 + 1e-9).any(axis=1)):
+                warn(
+                    f"{beyond} of {len(offset)} packets have crossed a face of the periodic box, and are counted "
+                    "beyond it. Give fold=True for the density in the box, or fold=False if the box stands for "
+                    "an endless medium."
+                )
+
+    def packet_walls(self) -> Array:
+        """The walls of the space that the run covers: its boundary, a mesh's open faces and the folded box."""
+        walls = np.array(self._open_faces(self._mesh) + self._boundary_walls(), WALL)
+        folded_over = (np.abs(walls["normal"]) + walls["curved"]) @ self.period > 0
+        return np.concatenate([walls[~folded_over], np.array(_box(self.corner, self.period), WALL)])
+
+    def gas_walls(self) -> Array:
         """The walls of the gas that a line of sight crosses.
 
         A mesh ends at its open faces. Within them, the gas ends at the user's extent; failing that, if it is
         boundless, at the run's boundary and the faces of the box that it is folded into.
         """
-        domain, walls = self.population.gas._domain, []
-        if domain is not None:
-            walls += _box(domain.left, (domain.right - domain.left) * ~np.array(domain.periodic))
+        walls = self._open_faces(self.population.gas._domain)
         if (extent := self._extent) is not None:
             walls += extent._walls()
             if any(extent._periodic):
                 walls += _box(extent._centre - extent._half_widths, 2 * extent._half_widths)
-        elif domain is None or any(domain.periodic):
-            walls += _box(self.corner, self.period) + (self.boundary._walls() if self.boundary else [])
+        elif len(walls) < 6:
+            walls += _box(self.corner, self.period) + self._boundary_walls()
         return np.array(walls, WALL)
+
+    def _boundary_walls(self) -> list[tuple[Any, ...]]:
+        return self._boundary._walls() if self._boundary else []
+
+    def _open_faces(self, mesh: Domain | None) -> list[tuple[Any, ...]]:
+        """The faces beyond which neither the mesh itself nor a periodic boundary repeats the gas."""
+        if mesh is None:
+            return []
+        return _box(
+            mesh.left, (mesh.right - mesh.left) * ~np.logical_or(mesh.periodic, self.population._period)
+        )
 
 
 def _box(corner: Floats, sides: Floats) -> list[tuple[Any, ...]]:

@@ -7,16 +7,15 @@ import numba
 import numpy as np
 
 from cosmito import units
-from cosmito.arrays import Array, Floats, Record
+from cosmito.arrays import Floats, Record
 from cosmito.constants import ELECTRON_REST_ENERGY, ELEMENTARY_CHARGE
 from cosmito.errors import InputError
 from cosmito.gas import probe as channels
 from cosmito.gas.composition import free_electrons_per_hydrogen, mass_per_hydrogen
 from cosmito.gas.probe import GAS_DATA, GAS_KERNEL, PROBE, GasData
 from cosmito.numerics.compiler import LANES, inline, kernel, specialised
-from cosmito.observe.directions import dot
+from cosmito.observe.maps.geometry import Rays, crossing
 from cosmito.observe.maps.scene import Scene
-from cosmito.observe.maps.view import Rays
 
 #: The integrals: the length in the gas, n_e B towards the observer, n_e n_i for ions of charge 1 and of
 #: charge 2, and the dilution of each blackbody.
@@ -33,33 +32,10 @@ _mass_per_hydrogen = inline(mass_per_hydrogen)
 _free_electrons_per_hydrogen = inline(free_electrons_per_hydrogen)
 
 
-def crossing(walls: Array, rays: Rays) -> tuple[Floats, Floats]:
-    """Where each ray enters and leaves the space within the walls; 0 and 0 if it misses."""
-    start, end = (np.full(len(rays.origin), limit, float) for limit in (rays.start, rays.end))
-    for wall in walls:
-        relative = rays.origin - wall["centre"]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            if wall["curved"].any():
-                across, heading = relative * wall["curved"], rays.towards * wall["curved"]
-                speed = dot(heading, heading)
-                middle = np.where(speed > 0, -dot(across, heading) / speed, 0)
-                closest = across + middle[:, None] * heading
-                room = wall["offset"] ** 2 - dot(closest, closest)
-                half = np.where(room > 0, np.sqrt(room / speed), -np.inf)
-                start, end = np.maximum(start, middle - half), np.minimum(end, middle + half)
-            else:
-                depth, speed = wall["offset"] - relative @ wall["normal"], rays.towards @ wall["normal"]
-                start = np.where(speed < 0, np.maximum(start, depth / speed), start)
-                end = np.where(speed > 0, np.minimum(end, depth / speed), end)
-                end = np.where((speed == 0) & (depth < 0), -np.inf, end)
-    hits = end > start
-    return np.where(hits, start, 0), np.where(hits, end, 0)
-
-
 def integrals(scene: Scene, rays: Rays, otherwise: str = "") -> Floats:
     """[ray, integral]. `otherwise` is the way to do without them, for an error message."""
     population, gas = scene.population, scene.population.gas
-    start, end = crossing(scene.walls(), rays)
+    start, end = crossing(scene.gas_walls(), rays)
     if not np.isfinite(end - start).all():
         raise InputError(
             "The gas has no end along the line of sight. Say where it ends with extent=, such as "

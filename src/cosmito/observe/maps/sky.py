@@ -13,10 +13,11 @@ from cosmito.arrays import Array, Dimensional, Floats
 from cosmito.errors import InputError, warn
 from cosmito.observe.conversion import readable
 from cosmito.observe.directions import dot, unit_vector, upward
+from cosmito.observe.maps.geometry import Rays
 from cosmito.observe.maps.scene import Scene
-from cosmito.observe.maps.sky_beam import SkyBeam
+from cosmito.observe.maps.sky_beam import SkyBeam, concentration
 from cosmito.observe.maps.smoothing import Canvas, Pyramid
-from cosmito.observe.maps.view import Rays, Sight, View
+from cosmito.observe.maps.view import Sight, View
 from cosmito.species import SPECIES
 
 _FACES, _MOST_NSIDE = 12, 4096
@@ -118,6 +119,10 @@ class Sky(View):
         maps = painted.reshape(len(painted), -1)[:, self._ring_places]
         # A beam this narrow does not reach the next pixel.
         return self._beam.smoothed(maps) if self.beam > 0.35 * math.sqrt(self.solid_angle) else maps
+
+    def beam_area(self) -> float:
+        kappa = concentration(self.beam)
+        return 2 * math.pi * -math.expm1(-2 * kappa) / kappa
 
     def polarised_layers(self, q: Floats, u: Floats, sight: Sight) -> list[Floats]:
         """North turns from pixel to pixel, so what is smoothed is the polarisation tensor in space."""

@@ -11,6 +11,11 @@ from cosmito.arrays import Floats
 _REACH, _BANDWIDTH = 5.5, 7.5
 
 
+def concentration(full_width: float) -> float:
+    """The kappa of a beam with this full width at half maximum."""
+    return math.log(2) / (2 * math.sin(full_width / 4) ** 2)
+
+
 class SkyBeam:
     """The Gaussian of the sphere, exp(kappa (cos(angle) - 1)), scaled so that each pixel keeps its flux."""
 
@@ -19,7 +24,7 @@ class SkyBeam:
         self._lengths = 4 * np.minimum(np.minimum(ring, 4 * nside - ring), nside)
         self._starts = np.cumsum(self._lengths) - self._lengths
         longitude, latitude = healpix.healpix_to_lonlat(self._starts, nside, order="ring")
-        self._kappa = math.log(2) / (1 - math.cos(full_width / 2))
+        self._kappa = concentration(full_width)
         self._latitude, self._modes = latitude.rad, np.arange(int(_BANDWIDTH * math.sqrt(self._kappa)) + 8)
         self._longitude = longitude.rad
         self._weights = self._convolved(np.ones((1, 12 * nside**2)))

@@ -6,31 +6,49 @@ import numpy as np
 
 from cosmito import units
 from cosmito.arrays import Dimensional
-from cosmito.errors import choose
+from cosmito.errors import InputError, choose
 from cosmito.observe.arguments import default_length, switch
 from cosmito.observe.conversion import readable
 from cosmito.observe.maps.frame import Frame
+from cosmito.observe.maps.geometry import Rays, crossing, span
 from cosmito.observe.maps.results import Map
+from cosmito.observe.maps.scene import Scene
 from cosmito.observe.maps.tracers import UNITS, Tracers
 
 if TYPE_CHECKING:
     pass
 
+#: A line of sight that only grazes the walls counts as this share of the slab's depth.
+_SHORTEST = 1e-4
+
 
 def slab_map(
-    tracers: Tracers, quantity: str, frame: Frame, depth: Dimensional, neighbours: Any, errors: bool
+    scene: Scene,
+    tracers: Tracers,
+    quantity: str,
+    frame: Frame,
+    depth: Dimensional,
+    neighbours: Any,
+    errors: bool,
 ) -> Map:
-    name, scene = choose(quantity, UNITS, "quantity"), tracers.scene
+    name = choose(quantity, UNITS, "quantity")
+    height = (scene.position - frame.centre) @ frame.towards
     if depth is None:
-        thickness, within = (
-            default_length(2 * frame.half_extent[2], "depth"),
-            np.ones(len(scene.records), bool),
-        )
+        half, within = default_length(frame.half_extent[2], "depth"), np.ones(len(height), bool)
     else:
-        thickness = units.positive(depth, "depth", units.LENGTH)
-        within = np.abs((scene.position - frame.centre) @ frame.towards) <= thickness / 2
+        half = units.positive(depth, "depth", units.LENGTH) / 2
+        within = np.abs(height) <= half
+    walls = scene.packet_walls()
+    near, far = np.clip(span(walls, frame.centre, frame.towards), -half, half)
+    if not far > near:
+        raise InputError(
+            "The slab lies beyond the walls of the run. Give another centre, or a greater depth."
+        )
+    # Each packet is spread along the part of its line of sight that lies within both the slab and the walls.
+    start, end = crossing(walls, Rays(scene.position, frame.towards, near - height, far - height))
+    length = np.maximum(end - start, _SHORTEST * (far - near))
     canvas = frame.canvas(scene, neighbours, within)
-    layers = [layer / (frame.pixel**2 * thickness) for layer in tracers.layers(name)]
+    layers = [layer / (frame.pixel**2 * length) for layer in tracers.layers(name)]
     densities = canvas.paint(layers)
     result = {name: tracers.value(name, densities)}
     if switch(errors, "errors"):
@@ -38,5 +56,5 @@ def slab_map(
             lambda rows: tracers.influence(name, canvas.paint(layers, rows), densities),
             tracers.influence(name, densities, densities),
         )
-    notes = [("depth", f"{readable(thickness):.4g}")]
+    notes = [("depth", f"{readable(far - near):.4g}")]
     return Map(frame, name, {key: values << UNITS[name] for key, values in result.items()}, notes)

@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING
 import astropy.units as u
 import numpy as np
 
-from cosmito.arrays import Dimensional, Floats
+from cosmito.arrays import Array, Dimensional, Floats
 from cosmito.errors import InputError
 from cosmito.observe.arguments import Energies
-from cosmito.observe.maps.scene import Scene
-from cosmito.observe.particles import ionising_power
-from cosmito.observe.selection import Selection
+from cosmito.observe.particles import energy_bins, ionising_power
+from cosmito.observe.selection import Selection, warn_of_extrapolation
 from cosmito.packets import kinetic_energies
 from cosmito.processes.ionisation import Ionisation
 
@@ -25,32 +24,34 @@ class Tracers:
     """The quantities of UNITS, each from sums over the packets in a volume."""
 
     def __init__(
-        self, scene: Scene, selection: Selection, process: Ionisation, index_range: Dimensional
+        self, records: Array, selection: Selection, process: Ionisation, index_range: Dimensional
     ) -> None:
-        self.scene, self._process = scene, process
-        self._chosen, self._kinetic = selection.mask(scene.records), kinetic_energies(scene.records)
+        self._records, self._process = records, process
+        self._chosen, self._kinetic = selection.mask(records), kinetic_energies(records)
         limits = Energies(index_range, "index_range").erg
         if len(limits) != 2 or limits[1] <= limits[0]:
             raise InputError(
                 "index_range must be two kinetic energies in rising order, such as [10, 100] * u.GeV."
             )
-        self._edges, self._log_step = (
-            np.geomspace(limits[0], limits[1], 3),
-            math.log(limits[1] / limits[0]) / 2,
-        )
+        self._edges = np.geomspace(limits[0], limits[1], 3)
+        self._log_step = math.log(limits[1] / limits[0]) / 2
 
     def layers(self, name: str) -> list[Floats]:
         """What to sum over the packets."""
-        weight = self.scene.records["weight"] * self._chosen
+        weight = self._records["weight"] * self._chosen
         if name == "energy_density":
             return [weight * self._kinetic * u.erg.to(u.eV)]
         if name == "ionisation_rate":
-            return [ionising_power(self.scene.records, "H2", self._process) * self._chosen]
-        half = np.searchsorted(self._edges, self._kinetic)
+            warn_of_extrapolation([self._process], self._records, self._chosen, "ionisation rate")
+            return [ionising_power(self._records, "H2", self._process) * self._chosen]
+        half = energy_bins(self._kinetic, self._edges)
         return [weight * (half == 1), weight * (half == 2)]
 
     def value(self, name: str, densities: Floats) -> Floats:
-        """From the layers' sums per volume. For dN/dT ~ T^index, the halves of the range hold 1 : step^(index + 1)."""
+        """From the layers' sums per volume.
+
+        For dN/dT ~ T^index, the two halves of the range hold numbers in the ratio 1 : step^(index + 1).
+        """
         if name != "spectral_index":
             return densities[0]
         lower, upper = np.where(densities > 0, densities, np.nan)

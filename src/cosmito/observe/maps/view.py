@@ -1,9 +1,11 @@
 """What images and sky maps have in common: an observer, and pixels."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 from cosmito.arrays import Floats
+from cosmito.observe.maps.geometry import Rays
 from cosmito.observe.maps.scene import Scene
 from cosmito.observe.maps.smoothing import Canvas
 
@@ -18,15 +20,6 @@ class Sight(NamedTuple):
     distance: Any
     #: The flux of a unit luminosity.
     dilution: Any
-
-
-class Rays(NamedTuple):
-    """The points origin + s towards, for s from `start` to `end`. The observer lies towards rising s."""
-
-    origin: Floats
-    towards: Floats
-    start: Any
-    end: Any
 
 
 class View(ABC):
@@ -57,6 +50,10 @@ class View(ABC):
     @abstractmethod
     def summary(self) -> list[tuple[str, str]]:
         """Rows for a table that describes the view."""
+
+    def beam_area(self) -> float:
+        """The solid angle under the beam, whose peak is 1."""
+        return math.pi / (4 * math.log(2)) * self.beam**2
 
     def polarised_layers(self, q: Floats, u: Floats, sight: Sight) -> list[Floats]:
         """The packets' Stokes Q and U, in a form that may be smoothed."""

@@ -1,0 +1,112 @@
+"""How much of a ray, or of a shell, ring or layer, lies within walls."""
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cosmito.arrays import Array, Floats
+from cosmito.observe.directions import dot, upward
+from cosmito.regions import depth_inside, direction
+
+#: A volume that a wall cuts is measured along this many rays, which step around by the golden ratio.
+_RAYS, _GOLDEN = 2**16, (math.sqrt(5) - 1) / 2
+
+
+class Rays(NamedTuple):
+    """The points origin + s towards, for s from `start` to `end`. The observer lies towards rising s."""
+
+    origin: Floats
+    towards: Floats
+    start: Any
+    end: Any
+
+
+def crossing(walls: Array, rays: Rays) -> tuple[Floats, Floats]:
+    """Where each ray enters and leaves the space within the walls; 0 and 0 if it misses."""
+    start, end = (np.full(len(rays.origin), limit, float) for limit in (rays.start, rays.end))
+    for wall in walls:
+        relative = rays.origin - wall["centre"]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if wall["curved"].any():
+                across, heading = relative * wall["curved"], rays.towards * wall["curved"]
+                speed = dot(heading, heading)
+                middle = np.where(speed > 0, -dot(across, heading) / speed, 0)
+                closest = across + middle[:, None] * heading
+                room = wall["offset"] ** 2 - dot(closest, closest)
+                half = np.where(room > 0, np.sqrt(room / speed), -np.inf)
+                start, end = np.maximum(start, middle - half), np.minimum(end, middle + half)
+            else:
+                depth, speed = wall["offset"] - relative @ wall["normal"], rays.towards @ wall["normal"]
+                start = np.where(speed < 0, np.maximum(start, depth / speed), start)
+                end = np.where(speed > 0, np.minimum(end, depth / speed), end)
+                end = np.where((speed == 0) & (depth < 0), -np.inf, end)
+    hits = end > start
+    return np.where(hits, start, 0), np.where(hits, end, 0)
+
+
+def bounding_box(walls: Array) -> tuple[Floats, Floats]:
+    """The least and greatest coordinates within the walls, which may be infinite."""
+    centre, offset = walls["centre"], walls["offset"][:, None]
+    low = np.where(walls["curved"] - walls["normal"] > 0, centre - offset, -np.inf)
+    high = np.where(walls["curved"] + walls["normal"] > 0, centre + offset, np.inf)
+    return low.max(axis=0, initial=-np.inf), high.min(axis=0, initial=np.inf)
+
+
+def corners(walls: Array) -> Floats | None:
+    """The corners of a box around the walls, if they close on every side."""
+    points = np.array(list(itertools.product(*np.transpose(bounding_box(walls)))))
+    return points if np.isfinite(points).all() else None
+
+
+def span(walls: Array, origin: Floats, axis: Floats) -> Floats:
+    """The least and greatest height above `origin`, along a unit vector, of a box around the walls."""
+    offsets = np.where(axis, np.array(bounding_box(walls)) - origin, 0)
+    return np.sort(offsets * axis, axis=0).sum(axis=1)
+
+
+def across(axis: Floats) -> Floats:
+    """Two unit vectors at right angles to a third, and to each other."""
+    first = upward(None, axis, "axis")
+    return np.array([first, np.cross(axis, first)])
+
+
+def shell_volumes(walls: Array, centre: Floats, radii: Floats) -> Floats:
+    """The volume within the walls between each two radii."""
+    if depth_inside(walls, centre[None])[0] >= radii[-1]:
+        return 4 / 3 * math.pi * np.diff(radii**3)
+    rays = Rays(np.broadcast_to(centre, (_RAYS, 3)), direction(_lattice()), 0.0, radii[-1])
+    return 4 / 3 * math.pi * _mean_growth(walls, rays, radii, 3)
+
+
+def ring_volumes(walls: Array, centre: Floats, axis: Floats, radii: Floats, half_height: float) -> Floats:
+    """The volume within the walls between each two radii about an axis, to `half_height` on each side."""
+    along, turn = _lattice()
+    rays = Rays(centre + np.outer((2 * along - 1) * half_height, axis), _around(axis, turn), 0.0, radii[-1])
+    return 2 * math.pi * half_height * _mean_growth(walls, rays, radii, 2)
+
+
+def layer_volumes(walls: Array, centre: Floats, axis: Floats, heights: Floats, radius: float) -> Floats:
+    """The volume within the walls between each two heights along an axis, out to `radius` from it."""
+    area, turn = _lattice()
+    rays = Rays(centre + radius * np.sqrt(area)[:, None] * _around(axis, turn), axis, heights[0], heights[-1])
+    return math.pi * radius**2 * _mean_growth(walls, rays, heights, 1)
+
+
+def _lattice() -> Floats:
+    """Two rows of numbers that cover the unit square evenly."""
+    steps = np.arange(_RAYS) + 0.5
+    return np.array([steps / _RAYS, steps * _GOLDEN % 1])
+
+
+def _around(axis: Floats, turn: Floats) -> Floats:
+    """Unit vectors across an axis, at angles given in turns."""
+    return np.column_stack([np.cos(2 * math.pi * turn), np.sin(2 * math.pi * turn)]) @ across(axis)
+
+
+def _mean_growth(walls: Array, rays: Rays, edges: Floats, power: int) -> Floats:
+    """The mean over the rays of what s^power gains within the walls, between each two edges."""
+    start, end = crossing(walls, rays)
+    clipped = (np.clip(edge, start, end) ** power for edge in edges)
+    return np.array([np.mean(upper - lower) for lower, upper in itertools.pairwise(clipped)])
