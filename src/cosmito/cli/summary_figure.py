@@ -56,7 +56,7 @@ def summary_figure(
     snapshot.plot_particles(ax=particles, **selection).set_title("Particle spectrum")
     sed = snapshot.plot_sed(photon_energy, ax=photons, distance=distance, processes=processes, **selection)
     sed.set_title("Emission")
-    figures.legend(sed, ncols=3, loc="upper center", columnspacing=1, handlelength=1.5)
+    figures.legend(sed, ncols=3, loc="upper center", columnspacing=0.8, handlelength=1.2, handletextpad=0.5)
     when = "in a steady state" if snapshot.steady else f"at {in_years(snapshot._time)}"
     figure.suptitle(f"{len(records):,} packets {when}")
     return figure

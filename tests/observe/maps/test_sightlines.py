@@ -238,3 +238,14 @@ def test_polarisation_noise_is_the_scatter_between_seeds(sky):
     ratios = (np.var(stokes, axis=0, ddof=1) / np.mean(np.square(noise), axis=0)).reshape(2, -1)
     # Each ratio scatters by sqrt(2 / 15); the softened packets correlate the pixels of the sky a little.
     assert_allclose(ratios.mean(axis=1), 1, atol=3.5 * math.sqrt(2 / 15 / ratios.shape[1]))
+
+
+def test_a_ray_resolves_cells_that_it_crosses_out_of_step():
+    """Density and field both zigzag between 0 and 1 from cell to cell, so their product has the mean 1/3."""
+    layers = np.tile([1.0, 0.0], (1, 1, 8))
+    field = layers[..., None] * [0, 0, 1] * u.uG
+    gas = cm.GridGas(0, [1, 1, 16] * u.pc, layers * u.cm**-3, field, composition=HYDROGEN, periodic=True)
+    snapshot = still(np.zeros(3), gas=gas)
+    for shift in np.arange(0, 1, 0.125):
+        made = snapshot.rotation_measure_image(FAR, pixels=1, extent=cm.Slab("5 pc", [0, 0, shift] * u.pc))
+        assert_allclose(made.values.value, ROTATION * 10 / 3, 0.01)

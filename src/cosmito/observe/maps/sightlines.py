@@ -1,4 +1,4 @@
-"""Integrals of the gas along lines of sight, in steps of its own resolution."""
+"""Integrals of the gas along lines of sight, in steps set by its own resolution."""
 
 import math
 from typing import Any
@@ -25,7 +25,10 @@ ROTATION = ELEMENTARY_CHARGE**3 / (2 * math.pi * ELECTRON_REST_ENERGY**2)
 
 #: The two nodes of Gauss's rule.
 _NODES = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))
-_MOST_STEPS = 1e6
+#: The share of the gas's resolution that one step spans. It is irrational, so that the errors made where steps
+#: straddle the edges of cells cancel along a ray.
+_STEP = (3 - math.sqrt(5)) / 2
+_MOST_LENGTHS = 1e6
 _SLAB = 8192
 
 _mass_per_hydrogen = inline(mass_per_hydrogen)
@@ -54,7 +57,7 @@ def integrals(scene: Scene, rays: Rays, otherwise: str = "") -> Floats:
         rows = slice(first, first + _SLAB)
         if not march(*gas._sampler(time, time), probe, paths[rows], box, np.zeros((3, LANES)), sums[rows]):
             raise InputError(
-                f"A line of sight crosses over {_MOST_STEPS:.0e} lengths of the gas. Give a smaller extent."
+                f"A line of sight crosses over {_MOST_LENGTHS:.0e} lengths of the gas. Give a smaller extent."
             )
     for ray in np.flatnonzero(~np.isfinite(sums).all(axis=1))[:1]:
         raise InputError(
@@ -104,11 +107,11 @@ def _march(
         kept = 0
         for lane in range(probe.count):
             length, reached = paths[int(ray[lane]), 6], done[lane] + step[lane]
-            if length > _MOST_STEPS * probe.resolution[lane]:
+            if length > _MOST_LENGTHS * probe.resolution[lane]:
                 return False
             if reached < length * (1 - 1e-12):
                 ray[kept], done[kept] = ray[lane], reached
-                step[kept] = min(probe.resolution[lane], length - reached)
+                step[kept] = min(_STEP * probe.resolution[lane], length - reached)
                 kept += 1
         probe.count = kept
     return True
