@@ -83,10 +83,8 @@ def test_rates_are_finite_and_not_negative(process, species):
 @pytest.mark.parametrize(("process", "species"), CASES)
 def test_tables_and_draws_give_the_loss_rate(process, species):
     kinetic = 10 ** np.random.default_rng(1).uniform(-3, 6, 150) * GEV
-    if process.name == "nuclear":  # the step at threshold is a ramp across one cell
-        kinetic = np.append(
-            kinetic[np.abs(kinetic / GEV - 0.2845) > 0.005], np.arange(0.29, 0.5, 0.004) * GEV
-        )
+    if process.name == "nuclear":
+        kinetic = np.append(kinetic, (0.27966 + np.geomspace(6e-5, 0.3, 100)) * GEV)
     tables = tabulate([process], [species], LOCAL.temperatures)
     expected = cm.loss_rates(species.name, kinetic * u.erg, GAS)[process.name].value
     assert_allclose(
@@ -177,6 +175,24 @@ def test_only_annihilation_destroys_and_any_input_is_safe():
             shares = draw(tables, term["collision"], momentum, np.array([0, 1e-300, 0.3, 1 - 1e-16, 1]))
             destroys = PROCESSES[term["process"]].name == "annihilation"
             assert np.all(shares == 0) if destroys else np.all((shares > 0) & (shares < 1))
+
+
+def test_the_table_of_pure_hydrogen_follows_its_rise_from_threshold():
+    gas = cm.UniformGas("1 cm-3", 0, composition=cm.Composition(H0=1))
+    kinetic = (0.27966 + np.geomspace(5e-4, 0.3, 2000)) * GEV
+    terms = terms_of(tabulate([cm.Nuclear()], [PROTON], ()), PROTON, gas._local(np.zeros((1, 3)), 0))
+    rate = sum(at(rates, momentum_from_energy(kinetic, PROTON.mass)) for _, rates in terms)
+    assert_allclose(rate * kinetic / 2, cm.loss_rates("proton", kinetic * u.erg, gas)["nuclear"].value, 0.005)
+
+
+@pytest.mark.parametrize("kinetic", [0.2799, 0.283, 0.3, 0.36, 2])
+def test_a_run_collides_at_the_rate_of_the_formula_near_threshold(kinetic):
+    count, energy = 20_000, kinetic * u.GeV
+    time = energy / 2 / cm.loss_rates("proton", energy, GAS)["nuclear"][0]
+    packets = cm.Packets("proton", np.zeros((count, 3)), energy, 1)
+    simulation = cm.Simulation(GAS, packets=packets, processes=["nuclear"], secondaries=0, seed=1, threads=1)
+    unscattered = np.mean(simulation.run(time).packets.generation == 0)
+    assert unscattered == pytest.approx(1 / np.e, abs=4 * np.sqrt((np.e - 1) / count) / np.e)
 
 
 def test_protons_below_threshold_never_collide():

@@ -23,7 +23,7 @@ from cosmito.gas import probe as channels
 from cosmito.numerics import maths, octets, random
 from cosmito.numerics.compiler import inline, routine
 from cosmito.numerics.vectors import dot, load, norm, scaled
-from cosmito.processes.tables import LOG_FIRST_MOMENTUM, MOMENTA, NODES_PER_LOG
+from cosmito.processes.tables import MOMENTA, place_among_momenta
 from cosmito.species import speed
 from cosmito.transport.interface import MOMENTUM, STREAMING
 
@@ -34,7 +34,7 @@ _speed = inline(speed)
 @inline
 def table_place(momentum: float) -> tuple[Any, float]:
     """The node below a momentum, and the fraction of the way to the next."""
-    place = maths.clamp((maths.log(momentum) - LOG_FIRST_MOMENTUM) * NODES_PER_LOG, 0.0, _NODES - 1.000001)
+    place = maths.clamp(place_among_momenta(momentum), 0.0, _NODES - 1.000001)
     node = np.int32(place)
     return node, place - node
 

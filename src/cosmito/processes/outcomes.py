@@ -11,11 +11,11 @@ import numpy as np
 
 from cosmito.arrays import Array, Floats
 from cosmito.numerics.compiler import routine
-from cosmito.processes.tables import LOG_FIRST_MOMENTUM, MOMENTA, NODES_PER_LOG
+from cosmito.processes.tables import EVEN_MOMENTA, LOG_FIRST_MOMENTUM, NODES_PER_LOG
 
-#: Distributions change slowly with momentum, so they are kept at every fourth node.
+#: Distributions change slowly with momentum, so they are kept at every fourth of the even nodes.
 _STRIDE = 4
-OUTCOME_MOMENTA = MOMENTA[::_STRIDE]
+OUTCOME_MOMENTA = EVEN_MOMENTA[::_STRIDE]
 
 QUANTILES = 129
 #: Quantiles are even in asinh(log-odds / 2), and reach probabilities of 1e-13.

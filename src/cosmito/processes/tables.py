@@ -7,13 +7,41 @@ import numpy as np
 
 from cosmito.arrays import Array, Floats
 from cosmito.constants import GEV, SPEED_OF_LIGHT
+from cosmito.numerics import maths
+from cosmito.numerics.compiler import inline
+
+NODES_PER_DECADE = 128
+NODES_PER_LOG = NODES_PER_DECADE / math.log(10)
+#: Momenta that are even in ln p. One lies just below the threshold for making pions.
+_THRESHOLD_NODE, _CELLS = 5 * NODES_PER_DECADE, 15 * NODES_PER_DECADE
+EVEN_MOMENTA = 0.77653 * np.logspace(-5, 10, _CELLS + 1) * GEV / SPEED_OF_LIGHT
+LOG_FIRST_MOMENTUM = math.log(EVEN_MOMENTA[0])
+
+#: Above that threshold, the cross section of hydrogen rises as a cube and that of helium jumps, so cells are cut
+#: into 4, 16, 64 and 256 parts. Each pair is a number of cells above it, and the nodes that each of them gains.
+_REFINEMENTS = ((16.0, 3.0), (4.0, 12.0), (1.0, 48.0), (0.25, 192.0))
+
+
+def _momenta() -> Floats:
+    corners = np.array(sorted([-_THRESHOLD_NODE, 0, *dict(_REFINEMENTS), _CELLS - _THRESHOLD_NODE]))
+    even = _THRESHOLD_NODE + corners
+    nodes = even + sum(gain * np.clip(corners, 0, cells) for cells, gain in _REFINEMENTS)
+    return np.exp(LOG_FIRST_MOMENTUM + np.interp(np.arange(nodes[-1] + 1), nodes, even) / NODES_PER_LOG)
+
 
 #: Rates are tabulated at these momenta, interpolated linearly in ln p, and held constant beyond the ends.
-#: One node lies just below the threshold for making pions, so that no slower proton can collide.
-NODES_PER_DECADE = 128
-MOMENTA = 0.7765 * np.logspace(-5, 10, 15 * NODES_PER_DECADE + 1) * GEV / SPEED_OF_LIGHT
-LOG_FIRST_MOMENTUM = math.log(MOMENTA[0])
-NODES_PER_LOG = NODES_PER_DECADE / math.log(10)
+MOMENTA = _momenta()
+
+
+@inline
+def place_among_momenta(momentum: float) -> float:
+    """The fractional index of a momentum in MOMENTA, which may lie beyond its ends."""
+    place = (maths.log(momentum) - LOG_FIRST_MOMENTUM) * NODES_PER_LOG
+    above = place - _THRESHOLD_NODE
+    for cells, gain in _REFINEMENTS:
+        place += gain * maths.clamp(above, 0.0, cells)
+    return place
+
 
 #: One process acting on one species through one target.
 TERM = np.dtype(
