@@ -114,7 +114,18 @@ def test_a_gaussian_streams_into_a_plateau(count, dimensions):
         .packets
     )
     gained = abs(parsecs(packets)[:, 0]).mean() - abs(position[:, 0]).mean()
-    assert gained == pytest.approx(distance - profile(0), rel=0.06)
+    assert gained == pytest.approx(distance - profile(0), rel=0.03)
+    # Packets that all turn back together gather in clumps, which scatter these counts ten times as much.
+    counts = np.histogram(parsecs(packets)[:, 0], 60, (-edge - 0.5, edge + 0.5))[0]
+    assert counts.std() < 2 * math.sqrt(counts.mean())
+
+
+@pytest.mark.parametrize(("along", "warns"), [((0, 0, 0), True), ((1, 0, 0), True), ((1, 1, 0), False)])
+def test_too_many_packets_on_one_field_line_draw_a_warning(along, warns, recwarn):
+    packets = cm.Packets("proton", np.outer(np.linspace(0, 1, 4000), along) * u.pc, "1 GeV", 1)
+    with pytest.raises(cm.RunStopped):
+        simulate(transport=DOWNHILL, packets=packets, neighbours=32).run(TIME, wall_time="1 ns")
+    assert any("Raise neighbours to 40" in str(warning.message) for warning in recwarn) == warns
 
 
 def test_a_burst_streams_off_both_ways():

@@ -14,7 +14,7 @@ from cosmito.transport.interface import (
     MOMENTUM,
     PARALLEL,
     PERPENDICULAR,
-    PRESSURE,
+    STEERING,
     STREAMING,
     scale_coefficient,
 )
@@ -77,7 +77,7 @@ def orient_coefficients(block: Record) -> None:
     lanes = block.transport
     if block.settings.down_gradient:
         for lane in range(block.count):
-            slope = dot(load(block.direction, lane), load(lanes.cosmic_rays[PRESSURE + 1 :], lane))
+            slope = dot(load(block.direction, lane), load(lanes.cosmic_rays[STEERING:], lane))
             scale_coefficient(lanes, STREAMING, lane, -1.0 if slope > 0 else 1.0 if slope < 0 else 0.0)
     unmagnetised = False
     for lane in range(block.count):

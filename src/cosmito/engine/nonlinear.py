@@ -11,21 +11,20 @@ import numpy as np
 
 from cosmito.arrays import Array, Floats
 from cosmito.density.estimator import Estimator, in_box
-from cosmito.density.fields import BROAD_GRADIENTS, CURVATURE, GRADIENT, WIDTHS, Derivatives
-from cosmito.density.points import FIELDS, points_of
+from cosmito.density.fields import BROAD_GRADIENTS, CURVATURE, GRADIENT, WIDTHS
+from cosmito.density.points import points_of
 from cosmito.density.settings import Space
 from cosmito.density.sharing import Route, Workers
 from cosmito.density.tree import Tree
+from cosmito.engine.field_rows import FieldRows
 from cosmito.engine.pacing import FEW, REJECTED, Pacer, squared_change, squared_move
 from cosmito.engine.state import RunState
 from cosmito.engine.stepper import Outcome, Stepper
 from cosmito.engine.supervisor import Supervisor
 from cosmito.errors import warn
-from cosmito.numerics import random
 from cosmito.numerics.compiler import LANES
 from cosmito.packets import Fate, id_order, joined, selected
 from cosmito.ranks import World
-from cosmito.transport.interface import COSMIC_RAY_ROWS, CURVATURES
 
 #: After this many steps that needed wider kernels, a warning is due.
 _MANY_UNRESOLVED = 100
@@ -71,15 +70,11 @@ class _Driver:
         self._stepper, self._workers, self._world = stepper, workers, world
         problem = stepper.problem
         self._space = Space(*problem.periodic_box, problem.walls)
-        transport = problem.transport
-        self._fields = [name for name in FIELDS if {name, f"{name}_gradient"} & transport._cosmic_ray_fields]
-        steering = {*transport._dependence.steering, *["pressure_gradient"] * transport._down_gradient}
-        self._steered = [index for index, name in enumerate(self._fields) if f"{name}_gradient" in steering]
-        exact = tuple(index for index in range(len(self._fields)) if index not in self._steered)
-        self._derivatives = Derivatives(exact, transport._dependence.curvature)
+        self._rows = rows = FieldRows(problem, stepper.key, world)
+        self._fields, self._derivatives = rows.fields, rows.derivatives
         # Drifts from the sharper derivatives get twice the packets, or their noise would add to the diffusion.
         neighbours = problem.smoothing.neighbours * (1 if self._derivatives == BROAD_GRADIENTS else 2)
-        self._smoothing = replace(problem.smoothing, neighbours=neighbours, steering=bool(self._steered))
+        self._smoothing = replace(problem.smoothing, neighbours=neighbours, steering=bool(rows.steered))
 
     def step(self, state: RunState, cloud: Cloud, pacer: Pacer) -> Cloud:
         """Take one step. If it is rejected, the state stays at its time, and the pacer wants a shorter one."""
@@ -121,18 +116,20 @@ class _Driver:
         born = world.together(lambda: stepper.inject(births, range(world.rank, len(births), world.size)))
         state.absorb(born)
         packets, results = joined([cloud.packets]), cloud.results
+        nearby = self._rows.nearby_gradients(packets, results, cloud.estimator, state.interval)
         if len(births):
             packets = joined([packets, born.offspring])
             results = np.concatenate([results, self._at_newborn(born.offspring, cloud.estimator, width)])
         moved = -packets["position"]
-        offspring = self._advance(state, packets, results)
+        offspring = self._advance(state, packets, results, nearby)
         moved += packets["position"]
         kept = np.flatnonzero(packets["fate"] == Fate.HELD)
         held, history = [selected(packets, kept)], np.hstack([moved, results]).take(kept, axis=0)
-        del packets, results
+        del packets, results, nearby
         while any(world.gather(len(offspring))):
             packets = selected(offspring, id_order(offspring["id"]))
-            offspring = self._advance(state, packets, cloud.estimator.at(points_of(packets, self._fields)))
+            results = cloud.estimator.at(points_of(packets, self._fields))
+            offspring = self._advance(state, packets, results, np.zeros((0, 3)))
             held.append(selected(packets, packets["fate"] == Fate.HELD))
 
         packets = joined(held)
@@ -143,7 +140,7 @@ class _Driver:
         squares = squared_move(before, moved, self._derivatives.second)
         if not self._derivatives.second and cloud.estimator.count >= FEW:
             now = after.results.take(known, axis=0)
-            squares = np.fmin(squares, squared_change(before, now, len(self._fields), self._steered))
+            squares = np.fmin(squares, squared_change(before, now, len(self._fields), self._rows.steered))
         total, count, narrowest = np.transpose(
             world.gather((squares.sum(), len(squares), before[:, :WIDTHS].min(initial=np.inf)))
         )
@@ -198,13 +195,16 @@ class _Driver:
             old[:, gradient] += share * reach * old[:, :1] / new[:, :1] * new[:, gradient]
         return results
 
-    def _advance(self, state: RunState, packets: Array, results: Floats) -> Array:
-        """Advance packets in place, book what became of them, and return their secondaries."""
-        tied = _share_a_place(packets) if self._steered else np.zeros(len(packets), bool)
+    def _advance(self, state: RunState, packets: Array, results: Floats, nearby: Floats) -> Array:
+        """Advance packets in place, book what became of them, and return their secondaries.
+
+        Packets that are new in this step come last, and have no rows in `nearby`.
+        """
+        tied, nearby = self._rows.tied(packets), np.pad(nearby, ((0, len(packets) - len(nearby)), (0, 0)))
 
         def advance(part: slice) -> Outcome:
             own = slice(starts[part.start], starts[part.stop])
-            rows = self._rows(results[own], packets["id"][own], tied[own], state.interval.number)
+            rows = self._rows.rows(packets["id"][own], results[own], nearby[own], tied[own], state.interval)
             return self._stepper.advance(packets[own], rows)
 
         starts = np.append(np.arange(0, len(packets), LANES), len(packets))
@@ -214,29 +214,3 @@ class _Driver:
         for outcome in outcomes:
             state.absorb(outcome._replace(held=packets[:0]))
         return joined([outcome.offspring for outcome in outcomes])
-
-    def _rows(self, results: Floats, ids: Array, tied: Array, interval: int) -> Floats:
-        """The estimator's results as the rows of transport.interface.
-
-        Packets that share a place, or sit on an exact peak, would follow a gradient as one lump or not at all. Each
-        gets in addition a gradient of its own, of the size found a kernel's width away.
-        """
-        rows = np.zeros((len(ids), COSMIC_RAY_ROWS if self._derivatives.second else CURVATURES))
-        runs = np.split(results[:, WIDTHS:], len(self._fields), axis=1)
-        for index, (name, run) in enumerate(zip(self._fields, runs, strict=True)):
-            place = FIELDS.index(name)
-            own = rows[:, CURVATURE * place :][:, :CURVATURE]
-            own[:] = run[:, :CURVATURE]
-            if self._derivatives.second:
-                rows[:, CURVATURES + 9 * place :][:, :9] = run[:, CURVATURE:]
-            if index in self._steered:
-                stuck = np.flatnonzero(tied | ~own[:, GRADIENT:].any(axis=1))
-                direction = 2 * random.uniforms(interval, ids[stuck], random.MOVE, 3).T - 1
-                own[stuck, GRADIENT:] += direction * run[stuck, :1] / results[stuck, :WIDTHS]
-        return rows
-
-
-def _share_a_place(packets: Array) -> Array:
-    x, y, z = packets["position"].T
-    _, which, counts = np.unique(x + np.pi * y + np.e * z, return_inverse=True, return_counts=True)
-    return counts[which] > 1

@@ -46,6 +46,7 @@ class Stepper:
 
     def __init__(self, problem: Problem, settings: Record, injection: Injection) -> None:
         self.problem, self._settings, self.injection = problem, settings.copy(), injection
+        self.key = int(settings["seed"])
         self.cancel = threading.Event()
         self._physics = problem.physics._replace(light=LIGHT * injection.typical_weights(ROULETTE_MOMENTA))
         products = len(problem.tables.products) and np.bincount(problem.tables.products["term"]).max()

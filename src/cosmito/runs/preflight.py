@@ -21,7 +21,7 @@ from cosmito.species import momentum_from_energy
 
 _TRIAL_PACKETS = 2000
 #: Streaming along one field line is good to 4% with this many packets for each of the `neighbours`.
-_PER_NEIGHBOUR = 30
+_PER_NEIGHBOUR = 100
 #: Bytes at the peak: for a packet, while its batch is sorted into the result; extra for the fields and the
 #: tree of a non-linear run; and for Python with its libraries.
 _PER_PACKET, _PER_NONLINEAR_PACKET, _OVERHEAD = 2 * PACKET.itemsize + 24, 500, 300e6
@@ -140,11 +140,18 @@ def _warn_of_missing_field(problem: Problem, births: Floats) -> None:
 
 def _warn_of_one_field_line(problem: Problem, plan: Plan, births: Floats) -> None:
     transport, needed = problem.transport, (plan.primaries + len(problem.initial)) // _PER_NEIGHBOUR
-    on_one_line = not transport._dependence.crosses_field and np.all(births == births[:1])
-    if transport._down_gradient and on_one_line and problem.smoothing.neighbours < needed:
+    if (
+        not transport._down_gradient
+        or transport._dependence.crosses_field
+        or problem.smoothing.neighbours >= needed
+    ):
+        return
+    offsets = births - births[:1]
+    field = problem.gas._local(wrapped(births[:1], *problem.wrapping), problem.start_time).magnetic_field
+    if np.abs(np.cross(offsets, field)).max(initial=0) <= 1e-3 * np.abs(offsets @ field.T).max(initial=0):
         warn(
             "All the packets share one field line, where noise in the pressure gradient will slow their streaming "
-            f"by 5% or more. Raise neighbours to {needed}, or use fewer packets."
+            f"by 4% or more. Raise neighbours to {needed}, or use fewer packets."
         )
 
 

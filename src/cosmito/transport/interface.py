@@ -20,9 +20,9 @@ from cosmito.numerics.compiler import WIDTH, inline
 PARALLEL, PERPENDICULAR, MOMENTUM, STREAMING = range(4)
 COEFFICIENT_NAMES = ("k_parallel", "k_perp", "k_momentum", "streaming_speed")
 
-# Rows of `cosmic_rays`: each field is followed by the three components of its gradient. For a model that needs
-# them, the nine second derivatives of each field come next.
-NUMBER_DENSITY, PRESSURE, ENERGY_DENSITY, CURVATURES = 0, 4, 8, 12
+# Rows of `cosmic_rays`: each field is followed by the three components of its gradient. Next is the gradient that
+# streaming runs down and then, for a model that needs them, the nine second derivatives of each field.
+NUMBER_DENSITY, PRESSURE, ENERGY_DENSITY, STEERING, CURVATURES = 0, 4, 8, 12, 15
 COSMIC_RAY_ROWS = CURVATURES + 27
 
 _ROW = (WIDTH,)
@@ -33,11 +33,7 @@ PERSISTENT = [
     ("charge", "f8", _ROW),
     ("source", "i8", _ROW),
     ("horizon", "f8", _ROW),  # the time over which the packet is followed, as a scale
-    (
-        "anchor",
-        "f8",
-        (3, WIDTH),
-    ),  # where the coefficients were last seen to be steep; at first, the birthplace
+    ("anchor", "f8", (3, WIDTH)),  # where the coefficients were last seen to be steep, or the birthplace
     ("anchor_reach", "f8", _ROW),  # the reach there; at first, 0
     ("zone", "f8", _ROW),  # the thickness of the slow zone behind the first jump that it met
     ("cosmic_rays", "f8", (COSMIC_RAY_ROWS, WIDTH)),
