@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from cosmito.arrays import Array
-from cosmito.engine.block import PRODUCED
 from cosmito.errors import InputError
 from cosmito.gas.local import COLUMNS, LocalGas, is_constant
-from cosmito.packets import id_order, joined, selected
+from cosmito.packets import PRODUCED, id_order, joined, selected
 from cosmito.snapshot import Snapshot, read
 from cosmito.storage.comparison import differences
 from cosmito.storage.snapshot_file import TABLES

@@ -31,6 +31,8 @@ PACKET = np.dtype(
     align=True,
 )
 
+#: This bit of the id marks a particle produced in a collision.
+PRODUCED = np.uint64(1 << 63)
 #: The `source` of initial packets.
 NO_SOURCE = -1
 

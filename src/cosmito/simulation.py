@@ -15,7 +15,7 @@ from cosmito.engine.problem import Problem
 from cosmito.errors import InputError
 from cosmito.file_paths import as_path
 from cosmito.gas.base import Gas
-from cosmito.packets import NO_SOURCE, PACKET, Fate, Packets
+from cosmito.packets import NO_SOURCE, PACKET, PRODUCED, Fate, Packets
 from cosmito.processes import registry
 from cosmito.regions import Region
 from cosmito.runs.plan import Plan, plan_run, plan_steady_state
@@ -209,9 +209,16 @@ def _within(value: Any, name: str, least: float, most: float) -> float:
 
 
 def _initial_packets(packets: Packets | None, start: float) -> Array:
-    """A copy in which each packet is newly born, with its index as its id."""
+    """A copy in which each packet is newly born, with its index as its id.
+
+    Packets from an earlier run stay secondaries if they were, and keep their families, which error bars rest on.
+    """
     records = np.zeros(0, PACKET) if packets is None else packets._records.copy()
-    records["id"] = records["family"] = np.arange(len(records))
+    index = np.arange(len(records), dtype=np.uint64)
+    records["id"] = index | (records["id"] & PRODUCED)
+    if not np.array_equal(records["family"], index):
+        _, first, which = np.unique(records["family"], return_index=True, return_inverse=True)
+        records["family"] = first[which]
     records["time"] = records["birth_time"] = start
     records["birth_position"], records["source"], records["fate"] = records["position"], NO_SOURCE, Fate.HELD
     return records

@@ -174,3 +174,14 @@ def test_the_budget_closes_and_matches_the_packets():
     assert all(
         snapshot.budget[name] > 0 for name in ("nuclear", "ionisation", "synchrotron", "bremsstrahlung")
     )
+
+
+def test_packets_that_go_on_in_another_run_keep_their_origins_and_families():
+    first = rich_simulation().run("20 kyr", 1500)
+    second = simulate(first.gas, packets=first.packets, processes=["synchrotron"]).run("1 s")
+    before, after = (
+        snapshot.spectrum("1 GHz", origin="secondary")["synchrotron"] for snapshot in (first, second)
+    )
+    assert before > 0
+    assert u.allclose(after, before, rtol=1e-6)
+    assert len(set(second.packets.family)) == len(set(first.packets.family)) < len(first.packets)

@@ -22,8 +22,6 @@ BUDGET_ROWS = SINKS + 5
 
 # Fates that only the engine sees, beside those of packets.Fate.
 RUNNING, GONE = 254, 255
-#: This bit of the id marks a particle produced in a collision.
-PRODUCED = np.uint64(1 << 63)
 
 # Why the engine returned.
 FINISHED, PAUSED, BAD_GAS, BAD_COEFFICIENT, BAD_STEP = range(5)

@@ -11,13 +11,14 @@ import numpy as np
 
 from cosmito.arrays import Record
 from cosmito.engine import block as rows
-from cosmito.engine.block import GONE, PRODUCED, RUNNING, Batch, Physics
+from cosmito.engine.block import GONE, RUNNING, Batch, Physics
 from cosmito.engine.lanes import BELOW_FLOOR, energy_of
 from cosmito.engine.loss_columns import fill_amounts
 from cosmito.engine.momentum import table_place
 from cosmito.engine.stages import stage
 from cosmito.numerics import random
 from cosmito.numerics.compiler import inline, routine
+from cosmito.packets import PRODUCED
 from cosmito.processes.outcomes import draw_share
 from cosmito.processes.tables import MOMENTA
 from cosmito.species import momentum_from_energy

@@ -5,12 +5,11 @@ import threading
 import numpy as np
 
 from cosmito.arrays import Array
-from cosmito.engine.block import PRODUCED
 from cosmito.engine.linear import work_through
 from cosmito.engine.state import RunState
 from cosmito.engine.stepper import Stepper
 from cosmito.engine.supervisor import Supervisor
-from cosmito.packets import selected
+from cosmito.packets import PRODUCED, selected
 
 #: Each round of thinning keeps this share of the samples.
 _THINNING = 2**-0.25

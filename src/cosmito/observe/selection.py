@@ -8,7 +8,7 @@ import numpy as np
 from cosmito import units
 from cosmito.arrays import Array
 from cosmito.errors import InputError, canonical, choose
-from cosmito.packets import NO_SOURCE
+from cosmito.packets import NO_SOURCE, PRODUCED
 from cosmito.processes import registry
 from cosmito.processes.base import Process
 from cosmito.species import SPECIES, species_named
@@ -40,7 +40,7 @@ class Selection:
         if self.species != SPECIES:
             chosen &= np.array([kind in self.species for kind in SPECIES])[records["species"]]
         if self.origin != "all":
-            produced = records["id"] >= np.uint64(1 << 63)
+            produced = records["id"] >= PRODUCED
             chosen &= produced == (self.origin == "secondary")
         if self.sources is not None:
             chosen &= np.isin(records["source"], self.sources)
