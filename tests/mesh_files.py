@@ -179,8 +179,12 @@ def write_arepo(path, positions, volumes, values, pieces=1, box=1.0, config=(), 
     return str(path).format(0)
 
 
-def write_ramses(folder, depth=3, cpus=3, gas=linear, walls=False, ndim=3):
-    """A box of length 4, with 4^3 cells at levelmin. Returns the centres of the leaves."""
+def write_ramses(folder, depth=3, cpus=3, gas=linear, walls=False, ndim=3, **more):
+    """A box of length 4, with 4^3 cells at levelmin. Returns the centres of the leaves.
+
+    `more` may hold conserved; steps, by which the field grows across a cell along each axis; and info.
+    """
+    steps = np.array(more.get("steps", (0.5, 0.25, -0.75)))[:, None]
     folder.mkdir()
     octs = [[np.zeros(3, int)], [np.array(place) for place in np.ndindex(2, 2, 2)]]
     octs += [[np.floor(np.array([0.4, 0.45, 0.55]) * 2**level).astype(int)] for level in range(2, depth + 2)]
@@ -214,7 +218,10 @@ def write_ramses(folder, depth=3, cpus=3, gas=linear, walls=False, ndim=3):
             for child, son in zip(children, sons, strict=True):
                 cells = 4 * (2 * places + child + 0.5) / 2 ** (level + 1)
                 values = gas(*cells.T) * (1 if cpu == me else -7)  # other ranks' cells may be stale
-                hydro += [*values[:4], *(values[4:7] - 0.25), *(values[4:7] + 0.25), values[7]]
+                if more.get("conserved"):
+                    values[7] = 1.5 * values[7] + (values[0] * values[1:4] ** 2 + values[4:7] ** 2).sum(0) / 2
+                    values[1:4] *= values[0]
+                hydro += [*values[:4], *(values[4:7] - steps / 2), *(values[4:7] + steps / 2), values[7]]
                 leaves += list(cells[son == 0]) * (cpu == me)
         for name, records in (("amr", amr), ("hydro", hydro)):
             (folder / f"{name}_00001.out{me + 1:05d}").write_bytes(b"".join(map(_record, records)))
@@ -235,12 +242,14 @@ def write_ramses(folder, depth=3, cpus=3, gas=linear, walls=False, ndim=3):
         "omega_l": 0.0,
         "omega_k": 0.0,
     }
-    second |= {"omega_b": 0.0, "unit_l": 3.0, "unit_d": 5.0, "unit_t": 2.0}
+    second |= {"omega_b": 0.0, "unit_l": 3.0, "unit_d": 5.0, "unit_t": 2.0} | more.get("info", {})
     tables = ["".join(f"{name:<12}= {value}\n" for name, value in table.items()) for table in (first, second)]
     domains = "".join(f"{cpu + 1} {cpu}.0 {cpu + 1}.0\n" for cpu in range(cpus))
     (folder / "info_00001.txt").write_text("\n".join([*tables, f"ordering type=hilbert\n DOMAIN\n{domains}"]))
     names = ["density", *(f"velocity_{a}" for a in "xyz")]
     names += [*(f"B_{a}_{side}" for side in ("left", "right") for a in "xyz"), "pressure"]
+    if more.get("conserved"):
+        names[1:4], names[-1] = (f"momentum_{a}" for a in "xyz"), "total_energy"
     rows = "".join(f" {n + 1}, {name}, d\n" for n, name in enumerate(names))
     (folder / "hydro_file_descriptor.txt").write_text(
         f"# version:  1\n# ivar, variable_name, variable_type\n{rows}"

@@ -9,6 +9,8 @@ from mesh_files import CGS, LEFT, RIGHT, leaf_centres, linear, rough, sampled
 
 import cosmito as cm
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*under a kilometre")
+
 LINES = [np.linspace(LEFT[axis], RIGHT[axis], count + 1) for axis, count in enumerate((4, 5, 6))]
 
 

@@ -10,6 +10,8 @@ from mesh_files import CGS, LEFT, RIGHT, leaf_centres, linear, rough, sampled
 
 import cosmito as cm
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*under a kilometre")
+
 COUNTS, TILE = (2, 1, 2), (4, 6, 2)
 CENTRES = leaf_centres(COUNTS, TILE, 2)
 

@@ -96,6 +96,7 @@ def test_the_same_as_a_yt_dataset(check):
 
 
 @pytest.mark.parametrize("normalisation", ["gaussian", "lorentz_heaviside"])
+@pytest.mark.filterwarnings("ignore:.*under a kilometre")
 def test_units_given_to_yt_are_used(normalisation):
     import yt
 

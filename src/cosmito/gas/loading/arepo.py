@@ -30,6 +30,7 @@ class ArepoOutput(Output):
     def __init__(self, path: Path) -> None:
         with open_hdf5(path) as file:
             settings = _settings(file)
+            self.cosmological = _is_comoving(file, settings)
         self.files = _all_pieces(path, int(settings.get("NumFilesPerSnapshot", 1)))
         if settings.keys() & {"TWODIMS", "ONEDIMS"}:
             raise InputError(output.FLAT)
@@ -38,9 +39,8 @@ class ArepoOutput(Output):
         x, y, z = (bool(wraps) and f"REFLECTIVE_{axis}" not in settings for axis in "XYZ")
         self.periodic = x, y, z
         self.adiabatic_index = None if "ISOTHERM_EQS" in settings else float(settings.get("GAMMA", 5 / 3))
-        scale_factor = math.isclose(settings["Time"] * (1 + settings.get("Redshift", 0)), 1, rel_tol=1e-4)
-        expanding = scale_factor and settings.get("Redshift", 0) + settings.get("Omega0", 0) > 0
-        self.cosmological = bool(settings.get("ComovingIntegrationOn", expanding))
+        if not self.cosmological and settings.get("HubbleParam", 1) not in (0, 1):
+            self.remark = "The run is not cosmological, so its units are taken not to include HubbleParam."
         self.time = None if self.cosmological else float(settings["Time"])
         self.units = self._units(settings)
         self._name_fields(
@@ -83,8 +83,10 @@ class ArepoOutput(Output):
             raise InputError(
                 "it has cells outside the box that its header gives. Mend BoxSize or LONG_X, Y, Z."
             )
-        volumes = self.read("Masses").astype(float) / self.read("Density")
-        return Particles(np.zeros(3), self._box, positions, volumes, self.read("Density"))
+        density = self.read("Density")
+        return Particles(
+            np.zeros(3), self._box, positions, self.read("Masses").astype(float) / density, density
+        )
 
     def read(self, name: str) -> Array:
         dataset, _, column = name.rstrip("]").partition("[")
@@ -100,6 +102,17 @@ class ArepoOutput(Output):
 def _settings(file: Any) -> dict[str, Any]:
     groups = [file[name].attrs for name in ("Config", "Parameters", "Header") if name in file]
     return {name: value for group in groups for name, value in group.items()}
+
+
+def _is_comoving(file: Any, settings: dict[str, Any]) -> bool:
+    """Old snapshots and cut-outs lack the parameters. Then Time is the scale factor if it fits Redshift."""
+    if "ComovingIntegrationOn" in settings:
+        return bool(settings["ComovingIntegrationOn"])
+    if "PartType0/Coordinates" in file and file["PartType0/Coordinates"].attrs.get("a_scaling") == 0:
+        return False
+    redshift = settings.get("Redshift", 0)
+    fits = math.isclose(settings["Time"] * (1 + redshift), 1, rel_tol=1e-4)
+    return bool(fits and redshift + settings.get("Omega0", 0) > 0)
 
 
 def _gas_fields(file: Any) -> dict[str, Any]:

@@ -75,13 +75,10 @@ class Assembly:
         max_level, (left, right, _) = self._options.max_level, self._box
         if isinstance(geometry, Particles):
             resampler = Resampler(geometry, self._periodic)
-            leaves = self._then(
-                *resampler.resampled(left, right, max_level, self._options.cells_per_particle)
-            )
-            self.facts["particles"], self._particle_mass = (
-                len(geometry.volumes),
-                resampler.mass_in(left, right),
-            )
+            fineness = self._options.cells_per_particle
+            leaves = self._then(*resampler.resampled(left, right, max_level, fineness))
+            self._particle_mass = resampler.mass_in(left, right)
+            self.facts["particles"] = len(geometry.volumes)
             self.facts["levels"] = [0, int(leaves.levels.max())]
             return Tree(leaves)
         leaves, root = geometry, geometry.coarsest_in(left, right)
@@ -114,10 +111,8 @@ class Assembly:
             self.cells = self._cells(float(np.mean(mass)))
             composition = self._options.medium.composition(self.cells)
             mass = mass_per_hydrogen(composition._values)
-            if (
-                self._options.counts_hydrogen
-                and np.abs(mass / self.cells._mass_per_hydrogen - 1).max() > 1e-3
-            ):
+            spread = np.abs(mass / self.cells._mass_per_hydrogen - 1).max()
+            if self._options.counts_hydrogen and spread > 1e-3:
                 raise InputError("The helium abundance varies, so density_unit must be a mass density.")
         return composition
 
@@ -180,6 +175,8 @@ class Assembly:
             number, (values, scale) = channel.number, channel.scaled(self._name_cell)
             del channel
             values = values.reshape(leaves.shape) if values.ndim else values
+            if channels.VELOCITY <= number < channels.VELOCITY + 3:
+                self.facts["top_speed"] = max(self.facts.get("top_speed", 0), scale)
             if number <= channels.DENSITY:
                 self._means[number] = scale * self._mean(values), scale**2 * self._mean(values, values)
             yield number, values, scale

@@ -40,15 +40,7 @@ class AthenaOutput(Output):
             beyond = (self._left - np.column_stack([file[f"x{axis}f"][:, 0] for axis in "123"])) / spacing
             self._ghosts = np.maximum(np.rint(beyond.max(axis=0)), 0).astype(int)
             self._tile = stored - 2 * self._ghosts
-        self._name_fields(
-            self._homes,
-            density="rho|dens",
-            velocity="vel1 vel2 vel3",
-            momentum="mom1 mom2 mom3",
-            magnetic_field="Bcc1 Bcc2 Bcc3",
-            pressure="press",
-            total_energy="Etot",
-        )
+        self._name_fields(self._homes, **output.USUAL_NAMES)
 
     def geometry(self) -> Leaves:
         with open_hdf5(self.files[0]) as file:
@@ -57,7 +49,8 @@ class AthenaOutput(Output):
             for axis, ghosts in enumerate(self._ghosts):
                 size = leaves.cell_size(axis)[:, None]
                 lows = file[f"x{axis + 1}f"][:, ghosts : ghosts + self._tile[axis]]
-                slack = 0.01 * size + 4e-7 * max(abs(self._left[axis]), abs(self._right[axis]))
+                farthest = max(abs(self._left[axis]), abs(self._right[axis]))
+                slack = 0.01 * size + output.SINGLE_PRECISION * farthest
                 if np.any(np.abs(lows + size / 2 - leaves.centres(axis)) > slack):
                     raise InputError(output.STRETCHED)
         return leaves

@@ -13,7 +13,7 @@ from cosmito.gas.loading.output import Output, Scales, reading
 
 #: Gas from this temperature up counts as ionised, in K.
 IONISED_ABOVE = 1.5e4
-# Hydrogen masses per free particle in the atomic and the ionised medium.
+# Hydrogen masses per free particle in the media "atomic" and "ionised": 1.4 / 1.1055 and 1.4 / 2.191.
 _NEUTRAL_WEIGHT, _IONISED_WEIGHT = 1.27, 0.64
 
 
@@ -81,9 +81,9 @@ class Cells:
         meanings, factor = self._output.meanings, np.float64(self._factor("pressure"))
         if "pressure" in meanings:
             return self._scalar("pressure") * factor
-        if not meanings.keys() & {"specific_energy", "total_energy"}:
+        if not meanings.keys() & {"specific_energy", "thermal_energy", "total_energy"}:
             raise InputError(
-                f"{self._output.label} holds no temperature, pressure or energy, so it may be isothermal. "
+                f"{self._output.label} holds no known temperature, pressure or energy, and may be isothermal. "
                 'Use one composition, or composition="by_density".'
             )
         if self._adiabatic_index is None:
@@ -92,10 +92,11 @@ class Cells:
             )
         if "specific_energy" in meanings:
             thermal = self._scalar("specific_energy") * self.density * self._factor("speed") ** 2
+        elif "thermal_energy" in meanings:
+            thermal = self._scalar("thermal_energy") * factor
         else:
-            thermal = (
-                self._scalar("total_energy") * factor - self.density * (self.velocity**2).sum(axis=1) / 2
-            )
+            thermal = self._scalar("total_energy") * factor
+            thermal -= self.density * (self.velocity**2).sum(axis=1) / 2
             thermal -= (self.magnetic_field**2).sum(axis=1) / (8 * np.pi)
         return (self._adiabatic_index - 1) * thermal
 

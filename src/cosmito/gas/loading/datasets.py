@@ -1,11 +1,6 @@
 """Anything that yt opens. The units and periodicity that yt assumes for a silent file are not used."""
 
-import contextlib
-import logging
 import math
-import tempfile
-import warnings
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,78 +10,40 @@ from cosmito.arrays import Array
 from cosmito.errors import InputError
 from cosmito.gas.leaves import Leaves
 from cosmito.gas.loading import output
-from cosmito.gas.loading.output import CONVENTIONS, CodeUnits, Output, Scales
+from cosmito.gas.loading.output import CONVENTIONS, CodeUnits, Output, Scales, named_convention
 from cosmito.gas.loading.particles import Particles
+from cosmito.gas.loading.yt_access import build_index, front_end, quiet_yt
 
-# Front ends whose units, or whose periodicity, are yt's defaults and not the file's.
-_WITHOUT_UNITS = ("athena", "athena_pp", "yt_idefix", "amrvac", "chombo", "cholla", "tipsy")
-_WITHOUT_PERIODICITY = ("athena", "athena_pp", "yt_idefix", "cholla", "ramses")
+#: Front ends whose units are yt's defaults and not the file's.
+_WITHOUT_UNITS = ("amrex", "amrvac", "athena", "athena_pp", "cholla", "chombo", "tipsy", "yt_idefix")
+#: Front ends whose periodicity is the file's or the user's. The others assume one.
+_WITH_PERIODICITY = ("amrvac", "enzo", "flash", "gamer", "gdf", "parthenon", "stream", "swift", "ytdata")
 _VECTORS = ("velocity", "magnetic_field")
 
-
-@contextlib.contextmanager
-def quiet_yt() -> Iterator[Any]:
-    """yt, without its log and its warnings about defaults that are not used."""
-    try:
-        import yt
-    except ImportError:
-        raise InputError(
-            "it is not in a format that cosmito reads natively. yt may read it, but is not installed. "
-            'For the yt extra, run pip install ".[yt]" in a clone of cosmito.'
-        ) from None
-    log = logging.getLogger("yt")
-    level = log.level
-    log.setLevel(logging.ERROR)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield yt
-    finally:
-        log.setLevel(level)
-
-
-def is_dataset(given: object) -> bool:
-    return hasattr(given, "all_data") and hasattr(given, "domain_left_edge")
-
-
-def load_dataset(path: Path) -> Any:
-    with quiet_yt() as yt:
-        try:
-            return yt.load(str(path))
-        except yt.utilities.exceptions.YTUnidentifiedDataType:
-            raise InputError(
-                "it is not the output of a code that cosmito or yt knows, or its start is damaged. Open it "
-                "with yt.load and the options that it needs, and pass the dataset; or use cosmito.GridGas."
-            ) from None
-
-
-def _build_index(dataset: Any) -> None:
-    """yt would save the index of a particle dataset beside it."""
-    if not hasattr(dataset, "index_order") or getattr(dataset, "index_filename", None):
-        return
-    with tempfile.TemporaryDirectory() as scratch:
-        dataset.index_filename = str(Path(scratch) / "index")
-        try:
-            _ = dataset.index
-        finally:
-            dataset.index_filename = None
+PARTLY_OVERRIDDEN = (
+    "yt applies its units_override to only some of its fields. Open it without that, and give the units "
+    "to load_gas."
+)
 
 
 class DatasetOutput(Output):
     def __init__(self, dataset: Any, files: list[Path]) -> None:
         self._dataset, self.files = dataset, files
-        parts = type(dataset).__module__.split(".")
-        self._front_end = parts[2] if parts[:2] == ["yt", "frontends"] else parts[0]
+        self._front_end = front_end(dataset)
+        #: The factor to CGS of each field that yt leaves as a bare number.
+        self._factors: dict[str, float] = {}
         self.code = f"{type(dataset).__name__.removesuffix('Dataset')}, through yt"
         if str(dataset.geometry) != "cartesian":
             raise InputError(output.NOT_CARTESIAN.format(dataset.geometry))
         if dataset.dimensionality < 3:
             raise InputError(output.FLAT)
-        self.cosmological = bool(dataset.cosmological_simulation)
-        if self._front_end not in _WITHOUT_PERIODICITY:
+        self.cosmological = bool(getattr(dataset, "cosmological_simulation", False))
+        if self._front_end in _WITH_PERIODICITY:
             x, y, z = map(bool, dataset.periodicity)
             self.periodic = x, y, z
         with quiet_yt():
             self.converted_with = self._code_units()
+            self._check_override(self.converted_with)
             self.units = self._recorded(CodeUnits(*self.converted_with))
             time = float(dataset.current_time.to_value("s")) / self._seconds
         self.time = None if self.cosmological or (self._front_end == "yt_idefix" and time < 0) else time
@@ -111,10 +68,8 @@ class DatasetOutput(Output):
                 ("code_length", *stored.values()), ("cm", "g/cm**3", "cm/s", "G"), strict=True
             )
         )
-        self._seconds, self._density_in_code_units = (
-            self._centimetres / speed,
-            "code_" in str(stored["density"]),
-        )
+        self._seconds = self._centimetres / speed
+        self._density_in_code_units = "code_" in str(stored["density"])
         # With magnetic_normalization="lorentz_heaviside", what yt calls gauss is sqrt(4 pi) gauss.
         rationalised = (
             getattr(dataset, "_magnetic_factor", None) == 1 and "magnetic_unit" not in dataset.units_override
@@ -124,6 +79,16 @@ class DatasetOutput(Output):
             self._centimetres, self._seconds, density, self._gauss * field / (speed * math.sqrt(density))
         )
 
+    def _check_override(self, scales: Scales) -> None:
+        """Many front ends keep their default unit of speed or of field when the others are replaced."""
+        dataset = self._dataset
+        if not dataset.units_override.keys() - {"magnetic_unit", "temperature_unit"}:
+            return
+        speed_follows = math.isclose(dataset.time_unit.to_value("s"), scales.time, rel_tol=1e-3)
+        field_follows = named_convention(scales.convention) or "magnetic_unit" in dataset.units_override
+        if not (speed_follows and field_follows):
+            raise InputError(PARTLY_OVERRIDDEN)
+
     def _recorded(self, assumed: CodeUnits) -> CodeUnits:
         """Those of yt's units that come from the file or from the user."""
         dataset = self._dataset
@@ -132,23 +97,13 @@ class DatasetOutput(Output):
         if self._front_end == "stream":
             bare = self._density_in_code_units and str(dataset.stream_handler.code_units[1]) == "code_mass"
             return CodeUnits() if bare else assumed
-        if self._front_end == "flash":
-            return assumed if "unitsystem" in dataset.parameters else assumed._replace(convention=None)
-        if self._front_end in ("gadget", "gizmo"):
-            given = " ".join(dataset._unit_base).lower()
-            if not all(word in given for word in ("mass", "velocity", "magnetic")):
-                raise InputError(
-                    "yt does not know its units, and they are never guessed. Pass the dataset from yt.load("
-                    'path, unit_base={"length": ..., "mass": ..., "velocity": ..., "magnetic": ...}).'
-                )
-            return assumed
         unit_free = self._front_end in _WITHOUT_UNITS or np.allclose(np.array(assumed[:3]), 1, rtol=1e-12)
         return CodeUnits() if unit_free else assumed
 
     def geometry(self) -> Leaves | Particles:
         dataset = self._dataset
         with quiet_yt():
-            _build_index(dataset)
+            build_index(dataset)
             self._list_fields()
             corners = dataset.domain_left_edge, dataset.domain_right_edge
             edges = [corner.to_value("cm") / self._centimetres for corner in corners]
@@ -165,9 +120,6 @@ class DatasetOutput(Output):
         stored = [field for field in dataset.field_list if field[0] not in dataset.particle_types]
         derived = [field for field in dataset.derived_field_list if field[0] == "gas"]
         self._fields = {field[1]: field for field in stored + derived}
-        if ("PartType0", "MagneticField") in dataset.field_list:  # yt does not split Gadget's field
-            for axis in "xyz":
-                self._fields.setdefault(f"magnetic_field_{axis}", ("PartType0", "MagneticField"))
         vectors = {name: " ".join(f"{name}_{axis}" for axis in "xyz") for name in _VECTORS}
         self._name_fields(self._fields, density="density", pressure="pressure", **vectors)
         on_disk = {name.lower() for _, name in dataset.field_list}
@@ -175,6 +127,17 @@ class DatasetOutput(Output):
             self.meanings["temperature"] = ["temperature"]
         if self._front_end in _WITHOUT_UNITS and not on_disk & {"pressure", "press", "prs"}:
             self.meanings.pop("pressure", None)  # it rests on an adiabatic index that yt assumes
+
+    def _name_bare_fields(self, **spellings: str) -> None:
+        """Find the meanings that are still missing among fields that yt knows neither by name nor by unit."""
+        scales = self.converted_with
+        assert scales is not None
+        factors = {"density": scales.density, "momentum": scales.density * scales.speed}
+        factors["magnetic_field"] = scales.field
+        for meaning, names in output.find_meanings(self.names, spellings).items():
+            if meaning not in self.meanings:
+                self.meanings[meaning] = names
+                self._factors |= dict.fromkeys(names, factors.get(meaning, scales.pressure))
 
     def _patches(self, left: Array, right: Array) -> Leaves:
         """Cut the grids into the largest tiles that line up with them all, and keep those not refined."""
@@ -233,19 +196,18 @@ class DatasetOutput(Output):
         return tiles[0] if len(tiles) == 1 else np.concatenate(tiles)
 
     def _in_cgs(self, values: Any, name: str) -> Array:
-        magnetic = name.startswith("magnetic_field_") and name[-2:] in ("_x", "_y", "_z")
-        if magnetic and self._fields[name][1] == "MagneticField":
-            values = self._dataset.arr(values.d[:, "xyz".index(name[-1])], "code_magnetic")
         one = self._dataset.quan(1.0, values.units)
-        factor = self._gauss * one.to_value("G") if magnetic else one.in_cgs().d
+        if name in self._factors:
+            factor = self._factors[name]
+        elif name in self.meanings.get("magnetic_field", ()):
+            factor = self._gauss * one.to_value("G")
+        else:
+            factor = one.in_cgs().d
         return values.d if factor == 1 else values.d * np.float64(factor)
 
 
 def _levels(root: Array, sizes: Array) -> Array:
     levels = np.rint(np.log2(root[0] / sizes[:, 0])).astype(int)
     if levels.min() < 0 or not np.allclose(sizes * 2.0 ** levels[:, None], root, rtol=1e-3, atol=0):
-        raise InputError(
-            "its levels do not refine every axis by a power of two. Resample it on a uniform grid, and give "
-            "the arrays to cosmito.GridGas."
-        )
+        raise InputError(f"its levels do not refine every axis by a power of two. {output.RESAMPLE}")
     return levels

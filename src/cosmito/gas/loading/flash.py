@@ -41,11 +41,9 @@ class FlashOutput(Output):
         if settings.get("dimensionality", 3) < 3 or 1 in self._tile:
             raise InputError(output.FLAT)
         if settings.get("usecosmology"):
-            raise InputError("its variables are comoving. Give proper values to cosmito.GridGas.")
-        if self._tile != tuple(
-            settings.get(f"n{axis}b", n) for axis, n in zip("xyz", self._tile, strict=True)
-        ):
-            raise InputError("its blocks include guard cells. Write it without them.")
+            raise InputError(output.COMOVING)
+        if any(settings.get(f"n{axis}b", n) != n for axis, n in zip("xyz", self._tile, strict=True)):
+            raise InputError(output.GHOSTS)
         self.time, self.adiabatic_index = settings["time"], settings.get("gamma")
         self.units = _UNITS.get(settings.get("unitsystem", ""), CodeUnits(1.0, 1.0, 1.0))
         if "xl_boundary_type" in settings:
@@ -65,14 +63,12 @@ class FlashOutput(Output):
         with open_hdf5(self.files[0]) as file:
             boxes = file["bounding box"][()][self._leaf]
             sizes = file["block size"][()][self._leaf] if "block size" in file else np.diff(boxes)[..., 0]
+            coarsest = int(file["refine level"][()][self._leaf].min())
         left = [self._settings.get(f"{a}min", widened(boxes[:, n, 0].min())) for n, a in enumerate("xyz")]
         right = [self._settings.get(f"{a}max", widened(boxes[:, n, 1].max())) for n, a in enumerate("xyz")]
-        lows = boxes[..., 0].astype(float)
-        leaves = output.leaves_from_boxes(
-            np.array(left), np.array(right), lows, sizes.astype(float), self._tile
-        )
-        with open_hdf5(self.files[0]) as file:  # count levels from the root blocks, which may all be refined
-            return leaves.rooted(1 - int(file["refine level"][()][self._leaf].min()))
+        lows, sizes = boxes[..., 0].astype(float), sizes.astype(float)
+        leaves = output.leaves_from_boxes(np.array(left), np.array(right), lows, sizes, self._tile)
+        return leaves.rooted(1 - coarsest)  # count levels from the root blocks, which may all be refined
 
     def read(self, name: str) -> Array:
         with open_hdf5(self.files[0]) as file:

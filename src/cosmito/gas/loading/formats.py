@@ -2,18 +2,20 @@
 
 import glob
 import os
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from cosmito.errors import InputError, printable
-from cosmito.gas.loading import vtk
+from cosmito.gas.loading import pluto, vtk
 from cosmito.gas.loading.arepo import ArepoOutput
 from cosmito.gas.loading.athena import AthenaOutput
-from cosmito.gas.loading.datasets import DatasetOutput, is_dataset, load_dataset
 from cosmito.gas.loading.flash import FlashOutput
+from cosmito.gas.loading.front_ends import dataset_output
 from cosmito.gas.loading.output import Output, open_hdf5, reading
 from cosmito.gas.loading.ramses import RamsesOutput, info_file
+from cosmito.gas.loading.yt_access import is_dataset, load_dataset
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # What codes and yt leave beside the data, and a pattern may match by accident.
@@ -41,15 +43,25 @@ def _expanded(entry: object) -> Iterator[Origin]:
             f"paths must be a path, a pattern, a yt dataset or a list of them, not {entry!r:.60}."
         )
     pattern = os.path.expanduser(entry)  # noqa: PTH111 (Path.expanduser raises for an unknown user)
-    matches = [pattern] if os.path.lexists(pattern) else sorted(glob.glob(pattern))  # noqa: PTH207
+    matches = [pattern] if os.path.lexists(pattern) else sorted(glob.glob(pattern), key=_in_counting_order)  # noqa: PTH207
     paths = [Path(match).absolute() for match in matches if not match.endswith(_COMPANIONS)]
     if not paths or not all(path.is_file() or path.is_dir() for path in paths):
         raise InputError(printable(f"No snapshot is at {pattern}. Check the path, from {Path.cwd()}."))
     for path in paths:
         with reading(path):
-            inside = sorted(path.iterdir()) if path.is_dir() and not info_file(path) else []
-            snapshots = [child for child in inside if _reader(child)]
+            snapshots = _snapshots_in(path) if path.is_dir() and not _reader(path) else []
         yield from snapshots or [path]
+
+
+def _snapshots_in(folder: Path) -> list[Path]:
+    """PLUTO may write each time in several formats. If VTK is one of them, the others are left out."""
+    found = [child for child in sorted(folder.iterdir(), key=_in_counting_order) if _reader(child)]
+    return [child for child in found if not pluto.is_output(child)] or found
+
+
+def _in_counting_order(path: object) -> list[Any]:
+    """A key that puts snap_9 before snap_10."""
+    return [int(part) if index % 2 else part for index, part in enumerate(re.split("([0-9]+)", str(path)))]
 
 
 def open_output(origin: Origin) -> Output:
@@ -63,15 +75,19 @@ def open_output(origin: Origin) -> Output:
             return RamsesOutput(path, origin)
         if kind in ("GadgetHDF5Dataset", "ArepoHDF5Dataset") and _reader(path) and not origin.units_override:
             return ArepoOutput(path)  # yt takes Arepo's snapshots for Gadget's unless they have a flag
-        return DatasetOutput(origin, [])
+        return dataset_output(origin, [])
 
 
 def _reader(path: Path) -> Any:
-    """Our own reader for a path, if there is one."""
+    """The reader for a path, if it can be told without yt that the path is a snapshot or part of one."""
     if info := info_file(path):
         return lambda _: RamsesOutput(info)
+    if parameters := _enzo_parameters(path):
+        return lambda _: _through_yt(parameters)
     if not path.is_file():
-        return None
+        return _through_yt if (path / "Header").is_file() and (path / "Level_0").is_dir() else None  # AMReX
+    if pluto.is_output(path):
+        return pluto.open_pluto
     with path.open("rb") as file:
         start = file.read(16)
     if start.startswith(vtk.SIGNATURE):
@@ -84,6 +100,16 @@ def _reader(path: Path) -> Any:
     return None
 
 
+def _enzo_parameters(path: Path) -> Path | None:
+    """The parameter file of the Enzo output that `path` is the folder of, or is part of."""
+    if path.is_dir():
+        found = list(path.glob("*.hierarchy"))
+    else:
+        stems = {path.name, path.stem, Path(path.stem).stem}  # as of DD0001.boundary.hdf
+        found = [file for stem in stems if (file := path.with_name(f"{stem}.hierarchy")).is_file()]
+    return found[0].with_suffix("") if len(found) == 1 else None
+
+
 def _through_yt(path: Path) -> Output:
     """yt does not list the files of a dataset, so they are taken to be those named after it."""
     if path.is_dir():
@@ -91,4 +117,4 @@ def _through_yt(path: Path) -> Output:
     else:
         others = sorted(path.parent.glob(f"{glob.escape(path.name)}.*")) + vtk.refined_levels(path)
     kept = [file for file in others if file.is_file() and file.suffix not in _COMPANIONS]
-    return DatasetOutput(load_dataset(path), [path, *kept])
+    return dataset_output(load_dataset(path), [path, *kept])

@@ -13,7 +13,7 @@ from cosmito.gas.loading.formats import Origin, origins
 from cosmito.gas.loading.medium import Medium
 from cosmito.gas.loading.options import Options
 from cosmito.gas.loading.output import Scales
-from cosmito.gas.loading.summary import summary
+from cosmito.gas.loading.summary import summary, warn_of_unlikely_units
 from cosmito.gas.radiation import CMB
 
 
@@ -57,8 +57,9 @@ def load_gas(
     takes the cells: CGS arrays such as `cells.density` and `cells.temperature`, and `cells["any field"]`.
     A temperature needs `adiabatic_index` if the file holds only an energy. `velocity=0` holds the gas still.
 
-    `times` replaces the times in the files. A time outside a series is an error, unless `hold_ends`.
-    A summary of what was understood is printed, unless `quiet`.
+    `times` replaces the times in the files, in the order of their numbers if `paths` is a pattern.
+    A time outside a series is an error, unless `hold_ends`. A summary of what was understood is printed,
+    unless `quiet`.
     """
     given = {
         "length_unit": length_unit,
@@ -79,6 +80,7 @@ def load_gas(
     if ranks.world().rank == 0:
         first = (gas._frame if isinstance(gas, FileGas) else gas._frames[0]).output()
         options.warn_of_conflicts(first, Scales(*gas._facts["scales"]))
+        warn_of_unlikely_units(gas, first, options)
         if not quiet:
             print(summary(gas, first, options), flush=True)
     return gas

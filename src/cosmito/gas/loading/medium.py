@@ -14,6 +14,7 @@ from cosmito.gas.composition import ABUNDANCES, HELIUM, NAMED, Composition
 from cosmito.gas.loading.cells import IONISED_ABOVE, Cells
 from cosmito.gas.radiation import Blackbody, as_radiation
 
+# Round thresholds of our own choice, for the two rules.
 MOLECULAR_BELOW = 50.0  # K
 IONISED_BELOW, MOLECULAR_ABOVE = 0.1, 100.0  # hydrogen nuclei per cm^3
 
@@ -46,12 +47,8 @@ class Medium:
         if not (ion_density is None or isinstance(ion_density, str) or callable(ion_density)):
             raise InputError("ion_density must be the name of a field, or a function of the cells.")
         if not callable(radiation):
-            parts = (
-                radiation
-                if isinstance(radiation, Iterable) and not isinstance(radiation, str)
-                else [radiation]
-            )
-            radiation = [_blackbody(part) for part in parts]
+            several = isinstance(radiation, Iterable) and not isinstance(radiation, str)
+            radiation = [_blackbody(part) for part in (radiation if several else [radiation])]
         self._composition, self._ion_density, self._radiation = composition, ion_density, radiation
         self.has_functions = False
         self._description = self._described(

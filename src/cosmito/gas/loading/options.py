@@ -13,6 +13,7 @@ from cosmito.gas.loading.medium import Medium
 from cosmito.gas.loading.output import CONVENTIONS, CodeUnits, Output, Scales, named_convention
 
 _KEYWORDS = ("length_unit", "time_unit", "density_unit", "magnetic_convention")
+_LORENTZ_HEAVISIDE = ("Athena", "Enzo", "Idefix", "PLUTO")
 _EXAMPLES = ('"1 pc"', '"1 Myr" (or velocity_unit="1 km/s")', '"1 cm-3"', '"lorentz_heaviside" or "gaussian"')
 
 
@@ -35,9 +36,7 @@ class Options:
             kinds = units.MASS_DENSITY, units.NUMBER_DENSITY
             _, self._density_kind = units.identify(given["density_unit"], "density_unit", *kinds)
         self._density = self._positive("density_unit", self._density_kind)
-        self.convention = self._take(
-            "magnetic_convention", lambda value, name: choose(value, CONVENTIONS, name)
-        )
+        self.convention = self._take("magnetic_convention", _convention)
         self.periodic = self._take("periodic", lambda value, _: mesh.checked_periodic(value))
         self.max_level = self._take("max_level", lambda value, name: units.count(value, name, least=0))
         self.cells_per_particle = self._take("cells_per_particle", units.count)
@@ -82,8 +81,8 @@ class Options:
         missing = [index for index, unit in enumerate(chosen) if unit is None]
         if missing:
             wanted = ", ".join(f"{_KEYWORDS[index]}={_EXAMPLES[index]}" for index in missing)
-            family = any(code in output.code for code in ("Athena", "PLUTO", "Idefix", "RAMSES"))
-            hint = f' {output.code} normally uses "lorentz_heaviside".' if family and 3 in missing else ""
+            usual = chosen[-1] is None and any(code in output.code for code in _LORENTZ_HEAVISIDE)
+            hint = f' {output.code} normally uses "lorentz_heaviside".' if usual else ""
             raise InputError(
                 f"{output.label} does not record {'its units' if len(missing) > 1 else 'one of its units'}, "
                 f"and they are never guessed. Give what the simulation used, such as {wanted}.{hint}"
@@ -117,6 +116,10 @@ class Options:
                 f"file's, so the unit of speed is {scales.speed:.4g} cm/s and of field {scales.field:.4g} G. "
                 "To rescale a simulation, give length_unit, density_unit and time_unit or velocity_unit together."
             )
+
+
+def _convention(value: Any, name: str) -> str:
+    return choose(value, CONVENTIONS, name)
 
 
 def _adiabatic_index(value: Any, name: str) -> float:

@@ -18,18 +18,32 @@ from cosmito.gas.mesh import Periodic
 #: The unit of field, in gauss, over the unit of speed times the root of the unit of density.
 CONVENTIONS = {"gaussian": 1.0, "lorentz_heaviside": math.sqrt(4 * math.pi)}
 
-NOT_CARTESIAN = (
-    "its coordinates are {}, and only Cartesian ones can be read. Resample it on a Cartesian grid, and give "
-    "the arrays to cosmito.GridGas."
-)
-STRETCHED = (
-    "its cells are stretched, and only those of one size on each level can be read. Resample it on a "
-    "uniform grid, and give the arrays to cosmito.GridGas."
-)
+#: How far off, relatively, a coordinate in single precision may be.
+SINGLE_PRECISION = 4e-7
+
+RESAMPLE = "Resample it on a uniform Cartesian grid, and give the arrays to cosmito.GridGas."
+NOT_CARTESIAN = "its coordinates are {}, and only Cartesian ones can be read. " + RESAMPLE
+STRETCHED = "its cells are stretched, and only those of one size on each level can be read. " + RESAMPLE
+COMOVING = "its variables are comoving. Give proper values to cosmito.GridGas."
+GHOSTS = "it includes ghost cells (guard cells). Write it without them."
+TRUNCATED = "it is truncated. Copy or write it again."
 FLAT = (
     "it has fewer than three dimensions, or is a slice. If the gas is the same along the missing axes, give "
     "the arrays to cosmito.GridGas with one cell along each."
 )
+
+#: The names that Athena, Athena++, AthenaK, PLUTO and Idefix give their fields, as `find_meanings` takes them.
+USUAL_NAMES = {
+    "density": "density|rho|dens",
+    "velocity": "velocity1 velocity2 velocity3|vel1 vel2 vel3|velx vely velz|vx1 vx2 vx3|"
+    "3D_Velocity_Field1 3D_Velocity_Field2 3D_Velocity_Field3",
+    "momentum": "momentum1 momentum2 momentum3|mom1 mom2 mom3",
+    "magnetic_field": "cell_centered_B1 cell_centered_B2 cell_centered_B3|Bcc1 Bcc2 Bcc3|Bx1 Bx2 Bx3|"
+    "3D_Magnetic_Field1 3D_Magnetic_Field2 3D_Magnetic_Field3",
+    "pressure": "pressure|press|prs",
+    "thermal_energy": "eint",
+    "total_energy": "total_energy|Etot|ener",
+}
 
 
 class CodeUnits(NamedTuple):
@@ -70,8 +84,8 @@ class Output(ABC):
     files: list[Path]
     #: The fields that `read` knows.
     names: list[str]
-    #: The fields' names by their meaning: density, pressure, temperature, total_energy, specific_energy,
-    #: and velocity, momentum and magnetic_field, which have three.
+    #: The fields' names by their meaning: density, pressure, temperature, thermal_energy and total_energy
+    #: (per volume), specific_energy (per mass), and velocity, momentum and magnetic_field, which have three.
     meanings: dict[str, list[str]]
     time: float | None = None  # in code units
     units = CodeUnits()
@@ -96,14 +110,19 @@ class Output(ABC):
         return printable(self.files[0]) if self.files else "the yt dataset"
 
     def _name_fields(self, names: Iterable[str], **spellings: str) -> None:
-        """Find each meaning among alternatives such as "rho|dens" or "vx vy vz", in any letter case."""
         self.names = list(names)
-        known = {name.lower(): name for name in self.names}
-        self.meanings = {}
-        for meaning, alternatives in spellings.items():
-            for wanted in map(str.split, alternatives.lower().split("|")):
-                if all(name in known for name in wanted):
-                    self.meanings.setdefault(meaning, [known[name] for name in wanted])
+        self.meanings = find_meanings(self.names, spellings)
+
+
+def find_meanings(names: list[str], spellings: dict[str, str]) -> dict[str, list[str]]:
+    """Find each meaning among alternatives such as "rho|dens" or "vx vy vz", in any letter case."""
+    known = {name.lower(): name for name in names}
+    meanings: dict[str, list[str]] = {}
+    for meaning, alternatives in spellings.items():
+        for wanted in map(str.split, alternatives.lower().split("|")):
+            if all(name in known for name in wanted):
+                meanings.setdefault(meaning, [known[name] for name in wanted])
+    return meanings
 
 
 def named_convention(factor: float) -> str | None:
@@ -156,6 +175,17 @@ def widened(values: Any) -> Floats:
     return np.asarray(values).astype(str).astype(np.float64)
 
 
+def even_edges(faces: Iterable[Floats]) -> Floats:
+    """The lower and the upper corner of a grid with these faces along each axis, which must be evenly spaced."""
+    corners = []
+    for x in faces:
+        slack = 0.01 * (x[1] - x[0]) + SINGLE_PRECISION * np.abs(x).max()
+        if np.abs(x - np.linspace(x[0], x[-1], len(x))).max() > slack:
+            raise InputError(STRETCHED)
+        corners.append(x[[0, -1]])
+    return np.array(corners).T
+
+
 def leaves_from_boxes(
     left: Floats, right: Floats, lows: Floats, sizes: Floats, tile: Iterable[int]
 ) -> Leaves:
@@ -164,10 +194,7 @@ def leaves_from_boxes(
     levels = np.rint(np.log2((right - left)[0] / counts[0] / sizes[:, 0])).astype(int)
     exact = (right - left) / (counts << levels[:, None])
     places = np.rint((lows - left) / exact).astype(int)
-    slack = 1e-3 * exact + 4e-7 * np.maximum(np.abs(left), np.abs(right))
+    slack = 1e-3 * exact + SINGLE_PRECISION * np.maximum(np.abs(left), np.abs(right))
     if np.any(np.abs(sizes - exact) > slack) or np.any(np.abs(left + places * exact - lows) > slack):
-        raise InputError(
-            "its blocks are not halves of one another, or do not fill its box. Resample it on a uniform "
-            "grid, and give the arrays to cosmito.GridGas."
-        )
+        raise InputError(f"its blocks are not halves of one another, or do not fill its box. {RESAMPLE}")
     return Leaves(left, right, counts, np.array(list(tile)), levels, places)

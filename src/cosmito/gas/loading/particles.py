@@ -35,9 +35,8 @@ class Resampler:
     def __init__(self, particles: Particles, periodic: Periodic) -> None:
         from scipy.spatial import KDTree
 
-        if not np.all(np.isfinite(particles.positions)) or not np.all(
-            np.isfinite(particles.volumes) & (particles.volumes > 0)
-        ):
+        sound_volumes = np.isfinite(particles.volumes) & (particles.volumes > 0)
+        if not (np.isfinite(particles.positions).all() and sound_volumes.all()):
             raise InputError("some particles have a position, mass or density that is NaN or not above zero.")
         self._particles, width = particles, particles.right - particles.left
         self._period = np.where(periodic, width, 0)
@@ -63,9 +62,8 @@ class Resampler:
         check_size(int(np.prod(_TILE * counts, dtype=float)))
         if not self._fills_box:  # leave the empty space coarse
             counts = -(-counts // 4)
-        levels, places = self._refined(
-            left, right, counts, wanted, _DEEPEST if max_level is None else max_level
-        )
+        deepest = _DEEPEST if max_level is None else min(max_level, _DEEPEST)
+        levels, places = self._refined(left, right, counts, wanted, deepest)
         leaves = Leaves(left, right, counts, np.full(3, _TILE), levels, places)
         owners = np.empty(leaves.shape, np.int64)
         for start in range(0, len(levels), _TILES_AT_ONCE):
@@ -94,7 +92,7 @@ class Resampler:
         kept: list[Array] = []
         while len(places):
             size = (right - left) / counts * 0.5 ** len(kept)
-            limit = size.max() / np.sqrt(2) if len(kept) < min(max_level, _DEEPEST) else 0
+            limit = size.max() / np.sqrt(2) if len(kept) < max_level else 0
             distance, nearest = self._tree.query(left - self._particles.left + (places + 0.5) * size)
             split = (wanted[nearest] < limit) & (distance < self._sizes[nearest] + size.max())
             small = needs < limit
@@ -119,10 +117,8 @@ class Resampler:
 
     def _coverage(self, places: Floats) -> Any:
         """The share of space that particles fill, smoothed over a Gaussian as wide as each of them."""
-        distance, nearest = self._tree.query(
-            places, list(range(1, min(24, len(self._sizes)) + 1)), workers=-1
-        )
+        neighbours = list(range(1, min(24, len(self._sizes)) + 1))
+        distance, nearest = self._tree.query(places, neighbours, workers=-1)
         width = 0.6
-        return np.exp(-0.5 * (distance / (width * self._sizes[nearest])) ** 2).sum(axis=1) / (
-            (2 * np.pi) ** 1.5 * width**3
-        )
+        weights = np.exp(-0.5 * (distance / (width * self._sizes[nearest])) ** 2)
+        return weights.sum(axis=1) / ((2 * np.pi) ** 1.5 * width**3)

@@ -5,12 +5,18 @@ import struct
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cosmito.errors import InputError
 from cosmito.gas.leaves import Leaves
 from cosmito.gas.loading import output
-from cosmito.gas.loading.datasets import DatasetOutput, load_dataset
+from cosmito.gas.loading.datasets import DatasetOutput
 from cosmito.gas.loading.output import CONVENTIONS, CodeUnits, Scales
 from cosmito.gas.loading.particles import Particles
+from cosmito.gas.loading.yt_access import load_dataset
+
+#: The density, the velocity, the field on six faces and the pressure.
+_MHD_VARIABLES = 11
 
 
 def info_file(path: Path) -> Path | None:
@@ -28,6 +34,10 @@ class RamsesOutput(DatasetOutput):
         if int(header["ndim"]) < 3:
             raise InputError(output.FLAT)
         folder = info.parents[1] if info.parent.name == "group_00001" else info.parent
+        if dataset is None and folder.name != f"output_{info.stem[-5:]}":
+            raise InputError(
+                f"yt finds it only in a folder named output_{info.stem[-5:]}. Rename its folder."
+            )
         self._parts = []
         for kind in ("amr", "hydro"):
             found = sorted(folder.rglob(f"{kind}_{info.stem[-5:]}.out*"))
@@ -35,7 +45,9 @@ class RamsesOutput(DatasetOutput):
                 raise InputError(f"it has {len(found)} of its {header['ncpu']} {kind} files. Copy them all.")
             self._parts += found
         descriptor = info.with_name("hydro_file_descriptor.txt")
-        self._described = descriptor.is_file() and "B_x_left" in descriptor.read_text()
+        self._description = descriptor.read_text() if descriptor.is_file() else ""
+        if re.search(r",\s*f\s*$", self._description, re.MULTILINE):
+            raise InputError("it is in single precision, which yt cannot read. Write it in double precision.")
         self._box_length = float(header["boxlen"])
         files = [info, *self._parts, *[descriptor] * descriptor.is_file()]
         super().__init__(dataset or load_dataset(info), [] if dataset else files)
@@ -53,13 +65,39 @@ class RamsesOutput(DatasetOutput):
         return Scales(self._centimetres, self._seconds, density, convention)
 
     def _recorded(self, assumed: CodeUnits) -> CodeUnits:
-        """Without a descriptor, yt guesses from their number that the variables include a field."""
-        return assumed._replace(convention=CONVENTIONS["lorentz_heaviside"] if self._described else None)
+        return assumed._replace(convention=CONVENTIONS["lorentz_heaviside"])
 
     def geometry(self) -> Leaves | Particles:
         for path in self._parts:
             _check_records(path)
-        return super().geometry()
+        leaves = super().geometry()
+        if "B_x_left" not in self._description and "magnetic_field" in self.meanings:
+            self._check_divergence()
+        return leaves
+
+    def _list_fields(self) -> None:
+        super()._list_fields()
+        self.adiabatic_index = self._dataset.gamma
+        self._name_bare_fields(momentum="hydro_momentum_x hydro_momentum_y hydro_momentum_z")
+        # Non-thermal energies, as of cosmic rays, count in the total, and are written before the pressure.
+        if "non_thermal" not in self._description:
+            self._name_bare_fields(total_energy="hydro_total_energy")
+        more = sum(kind == "ramses" for kind, _ in self._dataset.field_list) > _MHD_VARIABLES
+        guessed = "B_x_left" not in self._description
+        if guessed and more and (not self._description or "non_thermal" in self._description):
+            self.meanings.pop("pressure", None)
+
+    def _check_divergence(self) -> None:
+        """Without their names, yt takes any eleven variables for MHD. A real field has no divergence."""
+        divergence = size = np.zeros(1)
+        for axis in "xyz":
+            left, right = (self.read(f"B_{axis}_{side}") for side in ("left", "right"))
+            divergence, size = divergence + right - left, size + np.abs(left) + np.abs(right)
+        if np.abs(divergence).sum() > 1e-4 * size.sum():
+            raise InputError(
+                "variables 5 to 10 have a divergence, so they are not a magnetic field. If the run has one, "
+                "keep the hydro_file_descriptor.txt that names it in the folder."
+            )
 
 
 def _check_records(path: Path) -> None:

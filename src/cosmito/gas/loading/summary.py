@@ -7,7 +7,8 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from cosmito.errors import printable
+from cosmito.constants import SPEED_OF_LIGHT
+from cosmito.errors import printable, warn
 from cosmito.gas.loading.options import Options
 from cosmito.gas.loading.output import Output, Scales, named_convention
 
@@ -20,6 +21,21 @@ def summary(gas: Any, output: Output, options: Options) -> str:
     rows = [f"  {name:<12}{text}" for name, text in _rows(gas, output, options)]
     later = f" and {len(gas.times) - 1} later" if len(gas.times) > 1 else ""
     return printable("\n".join([f"Gas from {output.label}{later} ({output.code})", *rows]))
+
+
+def warn_of_unlikely_units(gas: Any, output: Output, options: Options) -> None:
+    """Codes that are run without units record them as 1, which would pass for CGS."""
+    size = (gas.right_edge - gas.left_edge).max()
+    if options.length is None and size < 1 * u.km:
+        warn(
+            f"By its own units, {output.label} is {_text(size)} across, under a kilometre. If the run has no "
+            "units, give length_unit, density_unit and time_unit or velocity_unit."
+        )
+    if (speed := gas._facts.get("top_speed", 0) / SPEED_OF_LIGHT) >= 1:
+        warn(
+            f"The gas in {output.label} moves faster than light, at up to {speed:.3g} c. Check length_unit "
+            "and time_unit or velocity_unit."
+        )
 
 
 def _rows(gas: Any, output: Output, options: Options) -> Iterator[tuple[str, str]]:

@@ -1,21 +1,32 @@
 """Binary legacy VTK files of cell data, as Athena, Athena++, PLUTO and Idefix write them, without units."""
 
+import glob
+import itertools
 import math
 import re
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 
 from cosmito.arrays import Array, Floats
 from cosmito.errors import InputError
 from cosmito.gas.leaves import Leaves
-from cosmito.gas.loading import output
-from cosmito.gas.loading.output import Output, widened
+from cosmito.gas.loading import output, pluto
+from cosmito.gas.loading.output import TRUNCATED, Output, widened
 
 SIGNATURE = b"# vtk DataFile"
 _TYPES = {"float": ">f4", "double": ">f8", "int": ">i4"}
-_TRUNCATED = "it is truncated. Copy or write it again."
+
+
+class _Field(NamedTuple):
+    """Where one component of a field lies."""
+
+    path: Path
+    offset: int
+    kind: str
+    width: int
+    component: int
 
 
 class _Piece:
@@ -24,7 +35,7 @@ class _Piece:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.extras: dict[str, Array] = {}
-        self.fields: dict[str, tuple[int, str, int, int]] = {}  # offset, type, components, component
+        self.fields: dict[str, _Field] = {}
         self._lines: dict[str, list[str]] = {}
         with path.open("rb") as file:
             file.readline(999)
@@ -33,7 +44,7 @@ class _Piece:
                 if words := line.decode(errors="replace").split():
                     self._parse(words[0].upper(), words[1:], file)
         if not self.fields:
-            raise InputError(_TRUNCATED)
+            raise InputError(TRUNCATED)
 
     def _parse(self, keyword: str, words: list[str], file: IO[bytes]) -> None:
         if keyword == "DATASET" and words[0] == "STRUCTURED_GRID":
@@ -47,25 +58,20 @@ class _Piece:
             self.extras[keyword] = self._numbers(file, words[1], int(words[0]))
         elif keyword == "FIELD":
             for _ in range(int(words[1])):
-                name, components, count, kind = (
-                    (file.readline(999).strip() or file.readline(999)).decode().split()
-                )
+                line = file.readline(999).strip() or file.readline(999)
+                name, components, count, kind = line.decode().split()
                 self.extras[name] = self._numbers(file, kind, int(components) * int(count))
         elif keyword in ("SCALARS", "VECTORS"):
-            name, kind, width = words[0], _TYPES[words[1]], 3 if keyword == "VECTORS" else 1
+            name, kind, width = words[0], _TYPES[words[1].lower()], 3 if keyword == "VECTORS" else 1
             if keyword == "SCALARS":
                 width = int(words[2]) if words[2:] else 1
                 file.readline(999)  # names a look-up table
             for component in range(width):
-                self.fields[name if width == 1 else f"{name}{component + 1}"] = (
-                    file.tell(),
-                    kind,
-                    width,
-                    component,
-                )
+                label = name if width == 1 else f"{name}{component + 1}"
+                self.fields[label] = _Field(self.path, file.tell(), kind, width, component)
             size = np.dtype(kind).itemsize * width * int(self._lines["CELL_DATA"][0])
             if file.seek(size, 1) > self.path.stat().st_size:
-                raise InputError(_TRUNCATED)
+                raise InputError(TRUNCATED)
         elif keyword in ("BINARY", "DATASET", "DIMENSIONS", "ORIGIN", "SPACING", "CELL_DATA"):
             self._lines[keyword] = words
         else:
@@ -73,9 +79,9 @@ class _Piece:
 
     @staticmethod
     def _numbers(file: IO[bytes], kind: str, count: int) -> Array:
-        values = np.fromfile(file, _TYPES[kind], count)
+        values = np.fromfile(file, _TYPES[kind.lower()], count)
         if len(values) < count:
-            raise InputError(_TRUNCATED)
+            raise InputError(TRUNCATED)
         return values
 
     @property
@@ -87,28 +93,27 @@ class _Piece:
         if "ORIGIN" in self._lines:
             origin, spacing = (np.array(self._lines[name], float) for name in ("ORIGIN", "SPACING"))
             return np.array([origin, origin + spacing * self.shape])
-        faces = [widened(self.extras[f"{axis}_COORDINATES"]) for axis in "XYZ"]
-        for x in faces:
-            slack = 0.01 * (x[1] - x[0]) + 4e-7 * np.abs(x).max()
-            if np.abs(x - np.linspace(x[0], x[-1], len(x))).max() > slack:
-                raise InputError(output.STRETCHED)
-        return np.array([x[[0, -1]] for x in faces]).T
+        return output.even_edges(widened(self.extras[f"{axis}_COORDINATES"]) for axis in "XYZ")
 
     def read(self, name: str) -> Array:
-        offset, kind, width, component = self.fields[name]
-        values = np.memmap(self.path, kind, "r", offset, (*self.shape[::-1], width))
+        path, offset, kind, width, component = self.fields[name]
+        values = np.memmap(path, kind, "r", offset, (*self.shape[::-1], width))
         return values[..., component].T
 
 
 class VtkOutput(Output):
     def __init__(self, path: Path) -> None:
         self.files = _all_pieces(path)
+        self._piece_files = self.files[1:]
         first = self._first = _Piece(self.files[0])
         if 1 in first.shape:
             raise InputError(output.FLAT)
         self.code = next((code for code in ("Athena++", "PLUTO", "Idefix") if code in first.title), "VTK")
         if "vars at time" in first.title:
             self.code = "Athena"
+        if self.code == "PLUTO":
+            pluto.require_whole_field(path)
+            self._add_other_variables(path)
         if first.extras.get("GEOMETRY", [0])[0]:
             raise InputError(output.NOT_CARTESIAN.format("curvilinear"))
         if "PERIODICITY" in first.extras:
@@ -117,32 +122,35 @@ class VtkOutput(Output):
         if self.code.startswith("Athena"):
             self.remark = "The file does not name its coordinates; they are taken to be Cartesian."
         self.time = _time(first)
-        self._name_fields(
-            first.fields,
-            density="density|rho|dens",
-            velocity="velocity1 velocity2 velocity3|vel1 vel2 vel3|vx1 vx2 vx3|"
-            "3D_Velocity_Field1 3D_Velocity_Field2 3D_Velocity_Field3",
-            momentum="momentum1 momentum2 momentum3|mom1 mom2 mom3",
-            magnetic_field="cell_centered_B1 cell_centered_B2 cell_centered_B3|Bcc1 Bcc2 Bcc3|Bx1 Bx2 Bx3|"
-            "3D_Magnetic_Field1 3D_Magnetic_Field2 3D_Magnetic_Field3",
-            pressure="pressure|press|prs",
-            total_energy="total_energy|Etot",
-        )
+        self._name_fields(first.fields, **output.USUAL_NAMES)
+
+    def _add_other_variables(self, path: Path) -> None:
+        """PLUTO may write a file for each variable, such as rho.0001.vtk."""
+        name, _, ending = path.name.partition(".")
+        if len(self._first.fields) > 3 or name == "data":
+            return
+        others = sorted(path.parent.glob(f"*.{glob.escape(ending)}"))
+        self.files = [file for file in others if not file.name.startswith(("data.", "particles."))]
+        for piece in map(_Piece, self.files):
+            if piece.shape != self._first.shape:
+                raise InputError(f"{piece.path.name} beside it is of another grid. Move that file away.")
+            self._first.fields |= piece.fields
 
     def geometry(self) -> Leaves:
-        self._pieces = [self._first, *map(_Piece, self.files[1:])]
+        self._pieces = [self._first, *map(_Piece, self._piece_files)]
         if len({piece.shape for piece in self._pieces}) > 1:
             raise InputError("its pieces differ in size. Join them into one file with the code's join_vtk.")
         lows, highs = np.array([piece.edges() for piece in self._pieces]).transpose(1, 0, 2)
         left, right = lows.min(axis=0), highs.max(axis=0)
-        if self.remark and _looks_curvilinear(left, right):
-            raise InputError(
-                output.NOT_CARTESIAN.format("cylindrical or spherical, to judge by their ranges")
-            )
+        if self.code.startswith("Athena"):
+            if _looks_curvilinear(left, right):
+                raise InputError(output.NOT_CARTESIAN.format("cylindrical or spherical, by their ranges"))
+            if any(_wraps_into_ghosts(self._first.read(name)) for name in self.names):
+                raise InputError(output.GHOSTS)
         return output.leaves_from_boxes(left, right, lows, highs - lows, self._first.shape)
 
     def read(self, name: str) -> Array:
-        native = self._first.fields[name][1][1:]
+        native = np.dtype(self._first.fields[name].kind).newbyteorder("=")
         return np.array([piece.read(name) for piece in self._pieces], native)
 
 
@@ -175,10 +183,19 @@ def _time(piece: _Piece) -> float | None:
         return float(widened(piece.extras["TIME"][0]))
     if match := re.search(r"time=\s*([-+.\deE]+)", piece.title):
         return float(match[1])
-    log, number = piece.path.with_name("vtk.out"), re.search(r"\.(\d+)\.vtk$", piece.path.name)
-    if number and log.is_file():  # PLUTO's list of its outputs
-        match = re.search(rf"^{int(number[1])}\s+(\S+)", log.read_text(), re.MULTILINE)
-    return float(match[1]) if match else None
+    entry = pluto.log_entry(piece.path)
+    return entry.time if entry else None
+
+
+def _wraps_into_ghosts(cells: Array) -> bool:
+    """Whether the planes at one end, unlike one another, repeat those at the other, as periodic ghosts do."""
+    for axis, ghosts in itertools.product(range(3), (2, 3, 4)):
+        planes, overlap = np.moveaxis(cells, axis, 0), 2 * ghosts
+        if len(planes) >= 2 * overlap and np.array_equal(planes[0], planes[-overlap]):
+            first = planes[:overlap]
+            if np.array_equal(first, planes[-overlap:]) and np.any(first != first[0]):
+                return True
+    return False
 
 
 def _looks_curvilinear(left: Floats, right: Floats) -> bool:
