@@ -62,10 +62,8 @@ def parse_quantity(text: str, name: str) -> u.Quantity:
     """The quantity that `text`, the value of the argument `name`, stands for: "3 uG", or "[3, 0, 0] uG"."""
     plain = _plain(text) if len(text) <= _LONGEST else ""
     if listed := _LIST.fullmatch(plain):
-        numbers, rest = (
-            [part.strip() for part in listed[1].split("," if "," in listed[1] else None)],
-            listed[2],
-        )
+        entries, rest = listed.groups()
+        numbers = [part.strip() for part in entries.split("," if "," in entries else None)]
         if not numbers or not all(re.fullmatch(_DIGITS, number, re.I | re.A) for number in numbers):
             raise InputError(f"{name}: {text!r} is not a list of numbers and a unit, such as '[3, 0, 0] uG'.")
     elif match := _NUMBER.fullmatch(_POWER_OF_TEN.sub(lambda m: ("e" if m.start() else "1e") + m[1], plain)):

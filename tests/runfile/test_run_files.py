@@ -1,5 +1,6 @@
 import contextlib
 import copy
+import gc
 import re
 import tomllib
 from pathlib import Path
@@ -15,6 +16,7 @@ from mesh_files import CGS, write_athena
 from run_files import GAS, RUN, SOURCE, custom, text
 
 import cosmito as cm
+from cosmito.gas.recipes import keep, rebuild
 from cosmito.runfile import job, parts
 from cosmito.runfile.calls import keywords
 from cosmito.runfile.document import parse_document
@@ -187,6 +189,36 @@ def test_a_series_of_generated_gas_and_its_times(read):
     frames = [cm.turbulent_gas("9 pc", "1 cm-3", 0, "1 uG", cells=8, seed=seed) for seed in (0, 5)]
     assert_same(found, gas=cm.GasSeries(frames, [1, 3] * u.kyr), start_time="1 kyr")
     assert found.plan.end == pytest.approx(3 * u.kyr.to("s"))
+
+
+def test_a_series_holds_two_snapshots_at_a_time_and_is_found_again(read, tmp_path):
+    def table(number):
+        np.save(tmp_path / f"{number}.npy", np.full((2, 2, 2), 1.0 + number))
+        density = f'{{ file = "{number}.npy", unit = "g/cm3" }}'
+        box = 'left_edge = 0, right_edge = "[1, 1, 1] pc"'
+        return f'{{ type = "grid", {box}, magnetic_field = 0, density = {density} }}'
+
+    def grids():
+        gc.collect()
+        return sum(type(each) is cm.GridGas for each in gc.get_objects())
+
+    content = (
+        f'[gas]\ntype = "series"\ntimes = "[0, 1, 2, 3] kyr"\nsnapshots = [{", ".join(map(table, range(4)))}]'
+    )
+    before = grids()
+    gas = read(text(gas=content)).simulation._problem.gas
+    keep(gas, tmp_path)
+    assert gas.sample(0, "1.5 kyr").density.value == pytest.approx([2.5])
+    assert grids() - before == 2
+    (tmp_path / "second").mkdir()
+    keep(rebuild(gas._describe(), tmp_path), tmp_path / "second")
+    again = rebuild(gas._describe(), tmp_path / "second")
+    assert again.sample(0, "2.5 kyr").density.value == pytest.approx([3.5])
+    np.save(tmp_path / "3.npy", np.ones((2, 2, 2)))
+    with pytest.raises(cm.InputError, match="has changed"):
+        gas.sample(0, "2.5 kyr")
+    with pytest.raises(cm.InputError, match=r"toml: gas\.snapshots\[2\]\.density: Cannot read"):
+        read(text(gas=content.replace("2.npy", "none.npy")))
 
 
 def test_sources_of_every_kind(read, tmp_path):

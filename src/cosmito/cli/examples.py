@@ -36,11 +36,8 @@ def example(
         return
     examples = _examples()
     if list_only:
-        say(
-            outputs.aligned(
-                [[key, text[2 : text.index("\n")]] for key, text in examples.items()], flush_left=2
-            )
-        )
+        titles = [[key, text.partition("\n")[0].removeprefix("# ")] for key, text in examples.items()]
+        say(outputs.aligned(titles, flush_left=2))
         return
     name = choose(name.removesuffix(".toml"), examples, "example")
     if output is None:

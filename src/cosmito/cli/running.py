@@ -12,6 +12,7 @@ from cosmito.cli.session import note, say
 if TYPE_CHECKING:
     from cosmito.runfile.job import Job, Report
     from cosmito.snapshot import Snapshot
+    from cosmito.storage.folder import Folder
 
 SPECTRUM_FILE, FIGURE_FILE = "spectrum.ecsv", "summary.png"
 #: After an MPI run one rank reads the packets, at this many bytes each, if they fit in this share of its node.
@@ -79,18 +80,18 @@ def _check(job: "Job", file: Path) -> None:
 
     forecast = world().together(lambda: job.forecast(warns=True))
     folder, plan = Folder(job.options["output"]), job.plan
-    in_use = " (holds a run: add --resume or --overwrite)" * bool(
-        (folder.files("snapshot") or folder.files("checkpoint")) and not _replaces(job)
-    )
+    in_use = " (holds a run: add --resume or --overwrite)" * (_holds_run(folder) and not _replaces(job))
+    memory = f"about {forecast.memory / 1e9:.2g} GB of the {machine.node_memory() / 1e9:.3g} GB on this node"
     rows = [
         ["packets", f"{plan.primaries} primaries; about {forecast.packets:.2g} in all"],
-        [
-            "memory",
-            f"about {forecast.memory / 1e9:.2g} GB of the {machine.node_memory() / 1e9:.3g} GB on this node",
-        ],
+        ["memory", memory],
         ["snapshots", f"{len(plan.outputs)}, in {folder.path}{in_use}"],
     ]
     say(f"{file} is valid. Nothing was run.\n{outputs.aligned(rows, flush_left=2)}")
+
+
+def _holds_run(folder: "Folder") -> bool:
+    return bool(folder.files("snapshot") or folder.files("checkpoint"))
 
 
 def _replaces(job: "Job") -> bool:
@@ -106,7 +107,7 @@ def carry_out(job: "Job") -> None:
     wanted = {SPECTRUM_FILE: job.report.spectrum, FIGURE_FILE: job.report.figure}
 
     def make_room() -> None:
-        earlier = folder.files("snapshot") or folder.files("checkpoint")
+        earlier = _holds_run(folder)
         if not earlier or _replaces(job):  # otherwise the run itself says what to do
             paths = [folder.path / name for name in wanted if wanted[name]]
             outputs.require_free(paths, bool(job.options.get("overwrite") or earlier))

@@ -69,9 +69,8 @@ class Session:
             except typer.Exit as end:
                 return end.exit_code
             except BrokenPipeError:
-                os.dup2(
-                    os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
-                )  # or Python complains as it exits
+                # Python would complain as it exits, on flushing the closed pipe.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
                 return self._fail(Status.PIPE_CLOSED, "")
             except (Exception, KeyboardInterrupt) as error:
                 return self._fail(*_explained(error))
@@ -124,9 +123,7 @@ def _explained(error: BaseException) -> tuple[Status, str]:
     if isinstance(error, MemoryError):
         return Status.FAILED, f"error: Out of memory. Ask for fewer packets, cells or pixels. {error}".strip()
     if isinstance(error, OSError):
-        return (
-            Status.FAILED,
-            f"error: {error.strerror or error}{f': {error.filename}' if error.filename else ''}.",
-        )
+        culprit = f": {error.filename}" if error.filename else ""
+        return Status.FAILED, f"error: {error.strerror or error}{culprit}."
     trace = "".join(traceback.format_exception(error))
     return Status.FAILED, f"This is a fault in cosmito. Please report it, with these lines.\n{trace}"

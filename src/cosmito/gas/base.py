@@ -10,7 +10,7 @@ import numpy as np
 
 from cosmito import units
 from cosmito.arrays import Array, Dimensional, Floats, Record
-from cosmito.errors import InputError
+from cosmito.errors import InputError, printable
 from cosmito.gas import probe as channels
 from cosmito.gas.composition import Composition, as_composition, ion_mass_per_hydrogen, mass_per_hydrogen
 from cosmito.gas.local import GasSample, LocalGas
@@ -55,8 +55,24 @@ class Gas(ABC):
     _domain: Domain | None = None
 
     def __init__(self, composition: object, radiation: object) -> None:
-        self.composition: Composition = as_composition(composition)
-        self.radiation: tuple[Blackbody, ...] = as_radiation(radiation)
+        self._composition, self._radiation = as_composition(composition), as_radiation(radiation)
+
+    @property
+    def composition(self) -> Composition:
+        """The abundances. Where they vary from place to place, use `sample`."""
+        return self._composition
+
+    @property
+    def radiation(self) -> tuple[Blackbody, ...]:
+        """The blackbodies. Where their dilutions vary from place to place, use `sample`."""
+        return self._radiation
+
+    def __repr__(self) -> str:
+        return printable(f"<{type(self).__name__}: {', '.join(self._highlights())}>")
+
+    def _highlights(self) -> list[str]:
+        """A few phrases that tell this gas from others of its kind."""
+        return [repr(self.composition)]
 
     @abstractmethod
     def _sampler(self, start: float, end: float) -> Sampler:

@@ -8,6 +8,7 @@ from cosmito import units
 from cosmito.arrays import Array
 from cosmito.constants import HYDROGEN_MASS
 from cosmito.errors import InputError, choose
+from cosmito.gas import readable
 
 ABUNDANCES = ("H0", "Hplus", "H2", "He0", "Heplus", "Heplusplus")
 
@@ -34,11 +35,17 @@ def free_electrons_per_hydrogen(x: Any) -> Any:
     return x[1] + x[4] + 2 * x[5]
 
 
+def _read_only(index: int) -> Any:
+    return property(lambda self: self._values[index][()], doc=f"{ABUNDANCES[index]} per hydrogen nucleus.")
+
+
 class Composition:
     """Atoms, molecules and ions per hydrogen nucleus, so that H0 + Hplus + 2 H2 = 1.
 
     Free electrons follow from neutrality. For gas on a grid, each abundance may be an array of cells.
     """
+
+    H0, Hplus, H2, He0, Heplus, Heplusplus = map(_read_only, range(len(ABUNDANCES)))
 
     def __init__(
         self, *, H0: Any = 0, Hplus: Any = 0, H2: Any = 0, He0: Any = 0, Heplus: Any = 0, Heplusplus: Any = 0
@@ -47,7 +54,6 @@ class Composition:
         self._values: tuple[Array, ...] = tuple(_abundance(value, name) for name, value in given)
         if len({value.shape for value in self._values} - {()}) > 1:
             raise InputError("composition: arrays of abundances must all have the same shape.")
-        self.H0, self.Hplus, self.H2, self.He0, self.Heplus, self.Heplusplus = (x[()] for x in self._values)
         hydrogen = np.ravel(self.H0 + self.Hplus + 2 * self.H2)
         worst = hydrogen[np.argmax(np.abs(hydrogen - 1))]
         if abs(worst - 1) > SUM_TOLERANCE:
@@ -72,7 +78,8 @@ class Composition:
         }
 
     def __repr__(self) -> str:
-        parts = [f"{name}={value}" for name, value in self._describe().items() if value]
+        pairs = zip(ABUNDANCES, self._values, strict=True)
+        parts = [f"{name}={readable.number(value)}" for name, value in pairs if value.any()]
         return f"Composition({', '.join(parts)})"
 
 

@@ -9,9 +9,10 @@ from cosmito import units
 from cosmito.arrays import Vector
 from cosmito.constants import HYDROGEN_MASS, PARSEC
 from cosmito.errors import InputError
-from cosmito.gas.analytic import AnalyticGas, GasState, gas_state
+from cosmito.gas.analytic import AnalyticGas, gas_state
 from cosmito.gas.composition import HELIUM
 from cosmito.gas.radiation import MILKY_WAY_RADIATION
+from cosmito.gas.state import GasState
 from cosmito.numerics.compiler import inline
 from cosmito.numerics.maths import clamp, exp
 
@@ -24,6 +25,7 @@ _NUCLEUS_MASS = 1.4 * HYDROGEN_MASS
 _SOLAR_COLUMN = 1.98841e33 / (PARSEC**2 * _KPC * _NUCLEUS_MASS)
 #: The gas varies on the first of these lengths in the plane, and on the second far from it.
 _FINEST, _COARSEST = 0.15, 1.5
+_DUST, _RED, _ORANGE, _WHITE = (float(part.dilution) for part in MILKY_WAY_RADIATION[1:])
 
 
 @inline
@@ -89,9 +91,6 @@ def _galaxy(
     )
 
 
-_DUST, _RED, _ORANGE, _WHITE = (float(part.dilution) for part in MILKY_WAY_RADIATION[1:])
-
-
 class DiscGalaxy(AnalyticGas):
     """A galaxy like the Milky Way, at rest, centred on the origin, with its disc in the plane z = 0.
 
@@ -116,6 +115,9 @@ class DiscGalaxy(AnalyticGas):
     def sun(self) -> u.Quantity:
         """The Sun's position. A sky map from there is in Galactic coordinates."""
         return [-_SUN, 0, 0] * u.kpc
+
+    def _highlights(self) -> list[str]:
+        return [f"{name}={factor:g}" for name, factor in self._function.parameters.items()]
 
     def _describe(self) -> dict[str, Any]:
         return {"type": "disc_galaxy", **self._function.parameters}

@@ -80,6 +80,10 @@ class GasSample:
         self.velocity = local.velocity * units.SPEED.unit
         self.dilutions = np.array(local.dilutions)
 
+    def __repr__(self) -> str:
+        names = [name for name in vars(self) if not name.startswith("_")]
+        return f"<GasSample at {len(self._local)} places: {', '.join(names)}, composition>"
+
     @property
     def composition(self) -> Composition:
         return Composition(**dict(zip(ABUNDANCES, self._local.abundances.T, strict=True)))

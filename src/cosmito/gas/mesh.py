@@ -12,6 +12,7 @@ from cosmito.arrays import Array, Dimensional, Floats
 from cosmito.errors import InputError
 from cosmito.fingerprint import array_digest
 from cosmito.gas import probe as channels
+from cosmito.gas import readable
 from cosmito.gas.base import Domain, Gas, Traits
 from cosmito.gas.composition import Composition
 from cosmito.gas.leaves import Leaves
@@ -44,6 +45,14 @@ class BoxedGas(Gas):
         """For each axis, whether it wraps around. Packets leave through the faces of the others."""
         return self._domain.periodic
 
+    def _highlights(self) -> list[str]:
+        left, right, periodic = self._domain
+        axes = "".join(axis for axis, wraps in zip("xyz", periodic, strict=True) if wraps)
+        return [
+            f"{readable.length(left)} to {readable.length(right)}",
+            f"periodic in {axes}" if axes else "open",
+        ]
+
     def _describe_box(self) -> dict[str, Any]:
         return {
             "left_edge": units.text(self._domain.left, units.LENGTH),
@@ -64,6 +73,11 @@ class MeshGas(BoxedGas):
             composition_varies=bool(layer.indices[STARTS + 1] >= 0),
             radiation_varies=bool(layer.indices[STARTS + 2] >= 0),
         )
+
+    def _highlights(self) -> list[str]:
+        shape = " x ".join(map(str, self._layer.indices[SHAPE:][:3]))
+        refined = " with refinement" * (len(self._layer.indices) > REFINEMENT)
+        return [f"{shape} cells{refined}", *super()._highlights()]
 
     def _share(self) -> None:
         """Under MPI, swap the cells for the node's one copy of them."""

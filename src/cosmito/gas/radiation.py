@@ -10,6 +10,7 @@ from astropy.constants import c, sigma_sb
 from cosmito import units
 from cosmito.arrays import Dimensional
 from cosmito.errors import InputError
+from cosmito.gas import readable
 
 MAX_BLACKBODIES = 8
 
@@ -43,7 +44,7 @@ class Blackbody:
         return {"temperature": f"{self._kelvin!r} K", "dilution": dilution}
 
     def __repr__(self) -> str:
-        return "Blackbody({temperature!r}, dilution={dilution})".format(**self._describe())
+        return f"Blackbody('{self._kelvin:g} K', dilution={readable.number(self._dilution)})"
 
 
 #: The cosmic microwave background today (Fixsen 2009).

@@ -1,6 +1,8 @@
 """Making gas again from the description in a snapshot. Nothing that a snapshot stores is ever executed."""
 
+import functools
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,7 @@ from cosmito.gas.base import Gas
 from cosmito.gas.composition import ABUNDANCES, Composition
 from cosmito.gas.grid import GridGas
 from cosmito.gas.radiation import Blackbody
-from cosmito.gas.series import GasSeries
+from cosmito.gas.series import Deferred, GasSeries
 from cosmito.gas.uniform import UniformGas
 
 GAS_FILE = "gas.h5"
@@ -28,8 +30,7 @@ def keep(gas: Gas, folder: Path) -> None:
     """
     import h5py
 
-    parts = gas._snapshots if isinstance(gas, GasSeries) else [gas]
-    grids = {part._digest: part for part in parts if isinstance(part, GridGas)}
+    grids = _grids(gas)
     if not grids:
         return
     path = Path(folder) / GAS_FILE
@@ -39,11 +40,8 @@ def keep(gas: Gas, folder: Path) -> None:
     try:
         with h5py.File(draft, "w") as file:
             file.attrs["format"], file.attrs["version"] = _FORMAT, 1
-            for digest, grid in grids.items():
-                cells = file.create_dataset(f"{digest}/cells", grid._cells.shape, np.float32)
-                for plane in np.ndindex(*cells.shape[:2]):  # to avoid a copy of the whole
-                    cells[plane] = grid._cells[plane]
-                file[f"{digest}/scales"] = grid._scales
+            for digest, fetch in grids.items():
+                _save(fetch(), file.create_group(digest))
         with draft.open("rb") as written:
             os.fsync(written.fileno())
         draft.replace(path)
@@ -52,6 +50,26 @@ def keep(gas: Gas, folder: Path) -> None:
         raise InputError(
             printable(f"Cannot save the gas as {path} ({error}). Free some space, or choose another output.")
         ) from None
+
+
+def _grids(gas: Gas) -> dict[str, Callable[[], Any]]:
+    """By its digest, a function that returns each grid. A series need not hold them all at once."""
+    if isinstance(gas, GridGas):
+        return {gas._digest: lambda: gas}
+    if not isinstance(gas, GasSeries):
+        return {}
+    return {
+        part["digest"]: functools.partial(gas._single, index)
+        for index, part in enumerate(gas._describe().get("snapshots", []))
+        if part["type"] == "grid"
+    }
+
+
+def _save(grid: GridGas, group: Any) -> None:
+    cells = group.create_dataset("cells", grid._cells.shape, np.float32)
+    for plane in np.ndindex(*cells.shape[:2]):  # to avoid a copy of the whole
+        cells[plane] = grid._cells[plane]
+    group["scales"] = grid._scales
 
 
 def _is_ours(path: Path) -> bool:
@@ -91,14 +109,11 @@ def _rebuilt(description: dict[str, Any], folder: Path) -> Gas:
         return _files(description)
     if kind == "series":
         pairs = zip(description["snapshots"], description["location"], strict=True)
-        parts = [snapshot | {"location": location} for snapshot, location in pairs]
+        parts = [snapshot | ({"location": location} if location else {}) for snapshot, location in pairs]
         if all(part["type"] != "function" for part in parts):
-            loaders: list[Any] = [lambda part=part: rebuild(part, folder) for part in parts]
-            series = GasSeries(loaders, description["times"], hold_ends=description["hold_ends"])
-            series._descriptions = [
-                {k: v for k, v in part.items() if v is not None or k != "location"} for part in parts
-            ]
-            return series
+            again: Callable[..., Any] = rebuild
+            snapshots = [Deferred(functools.partial(again, part, folder), part) for part in parts]
+            return GasSeries(snapshots, description["times"], hold_ends=description["hold_ends"])
     raise InputError("It was defined by a function, and a snapshot stores no code.")
 
 

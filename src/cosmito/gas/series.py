@@ -8,19 +8,32 @@ import astropy.units as u
 import numpy as np
 
 from cosmito import units
-from cosmito.arrays import Dimensional, Floats, Record
+from cosmito.arrays import Dimensional
 from cosmito.errors import InputError
-from cosmito.gas import mesh
-from cosmito.gas import probe as channels
+from cosmito.gas import mesh, readable
 from cosmito.gas.base import Sampler
 from cosmito.gas.mesh import BoxedGas, MeshGas
-from cosmito.gas.probe import GAS_KERNEL, GasData, Layer
-from cosmito.gas.refined import sample_layer
-from cosmito.numerics.compiler import inline, kernel, routine, specialised
-from cosmito.numerics.maths import clamp
+from cosmito.gas.probe import GAS_KERNEL, GasData
+from cosmito.gas.series_kernel import sample_series
+from cosmito.numerics.compiler import specialised
 
 #: Codes record times and edges in single precision, so values this close, relatively, count as equal.
 _ROUNDING = 1e-6
+
+
+class Deferred:
+    """A snapshot that is made when it is needed, but recorded and saved like one that is held."""
+
+    def __init__(self, make: Callable[[], MeshGas], description: dict[str, Any] | None = None) -> None:
+        self._make, self.description = make, description
+
+    def __call__(self) -> MeshGas:
+        snapshot = self._make()
+        found = snapshot._describe()
+        if self.description not in (None, found):
+            raise InputError("A file of the series has changed since it was first read. Start the run again.")
+        self.description = found
+        return snapshot
 
 
 class GasSeries(BoxedGas):
@@ -78,10 +91,8 @@ class GasSeries(BoxedGas):
 
     def _checked(self, snapshot: MeshGas, index: int) -> MeshGas:
         ours, theirs = np.array(self._domain[:2]), np.array(snapshot._domain[:2])
-        if (
-            np.any(np.abs(ours - theirs) > _ROUNDING * (ours[1] - ours[0]))
-            or snapshot.periodic != self.periodic
-        ):
+        moved = np.abs(ours - theirs) > _ROUNDING * (ours[1] - ours[0])
+        if moved.any() or snapshot.periodic != self.periodic:
             raise InputError(
                 f"The edges or the periodicity of {self._name(index)} differ from those of the first. "
                 "All snapshots must fill the same box."
@@ -100,6 +111,9 @@ class GasSeries(BoxedGas):
             for index in sorted({earlier, later} - self._held.keys()):
                 self._held[index] = self._checked(self._fetch(index), index)
         return [self._held[earlier], self._held[later]]
+
+    def _single(self, index: int) -> MeshGas:
+        return self._pair(index, index)[0]
 
     def _knots(self, start: float, end: float) -> Sequence[float]:
         first, last = self._times[[0, -1]]
@@ -120,17 +134,24 @@ class GasSeries(BoxedGas):
             snapshot._layer._replace(numbers=np.append(snapshot._layer.numbers, self._times[index]))
             for index, snapshot in zip((earlier, later), self._pair(earlier, later), strict=True)
         )
-        return Sampler(specialised(_sample_series, GAS_KERNEL), GasData(*layers))
+        return Sampler(specialised(sample_series, GAS_KERNEL), GasData(*layers))
 
     @functools.cached_property
     def _descriptions(self) -> list[dict[str, Any]]:
         """What a function returns is known only by calling it."""
-        return [
-            given._describe()
-            if isinstance(given, MeshGas)
-            else {"type": "function", "digest": self._pair(index, index)[0]._digest}
-            for index, given in enumerate(self._snapshots)
-        ]
+        found = []
+        for index, given in enumerate(self._snapshots):
+            if isinstance(given, MeshGas):
+                found.append(given._describe())
+            elif isinstance(given, Deferred):
+                found.append(given.description or self._single(index)._describe())
+            else:
+                found.append({"type": "function", "digest": self._single(index)._digest})
+        return found
+
+    def _highlights(self) -> list[str]:
+        first, last = map(readable.time, self._times[[0, -1]])
+        return [f"{len(self)} snapshots from {first} to {last}", *super()._highlights()]
 
     def _describe(self) -> dict[str, Any]:
         snapshots = [dict(description) for description in self._descriptions]
@@ -149,66 +170,3 @@ class GasSeries(BoxedGas):
         held = [given._memory_bytes() for given in self._snapshots if isinstance(given, MeshGas)]
         snapshots = self._held.values() or self._pair(0, 0)
         return sum(held) + min(2, len(self) - len(held)) * max(gas._memory_bytes() for gas in snapshots)
-
-
-@inline
-def _rows(layer: Layer, group: int, asked: int) -> range:
-    """The channels of a group, if they are asked for and differ from cell to cell."""
-    return range(8 * group, 8 * group + 8 * int(asked != 0 and layer.indices[mesh.STARTS + group] >= 0))
-
-
-@routine
-def _carry(probe: Record, now: Floats, earlier: Floats, mix: bool) -> None:
-    """Set one row aside, or mix it with what was set aside, by the shares in `probe.place[0]`."""
-    if mix:
-        for lane in range(probe.count):
-            share = probe.place[0, lane]
-            now[lane] = share * now[lane] + (1 - share) * earlier[lane]
-    else:
-        for lane in range(probe.count):
-            earlier[lane] = now[lane]
-
-
-@routine
-def _carry_all(probe: Record, layer: Layer, detail: int, mix: bool) -> None:
-    gradients = detail & (channels.FLOW_GRADIENTS | channels.MATTER_GRADIENTS)
-    asked = (1, detail & channels.COMPOSITION, detail & channels.RADIATION)
-    sloped = (gradients, detail & channels.MATTER_GRADIENTS, 0)
-    for group in range(3):
-        for channel in _rows(layer, group, asked[group]):
-            _carry(probe, probe.value[channel], probe.earlier_value[channel], mix)
-            for axis in range(3 if sloped[group] else 0):
-                _carry(probe, probe.gradient[channel, axis], probe.earlier_gradient[channel, axis], mix)
-
-
-@inline
-def _change(probe: Record, first: int, count: int, lane: int) -> float:
-    """The square of a quantity's change between the snapshots, over the sum of its squares."""
-    change = size = 0.0
-    for channel in range(first, first + count):
-        earlier, later = probe.earlier_value[channel, lane], probe.value[channel, lane]
-        change += (later - earlier) ** 2
-        size += later**2 + earlier**2
-    return change / size if size > 0 else 0.0
-
-
-@kernel
-def _sample_series(probe: Record, data: GasData, detail: int) -> None:
-    """Each layer's last number is its time."""
-    start, span = data.layer.numbers[-1], data.later.numbers[-1] - data.layer.numbers[-1]
-    sample_layer(probe, data.layer, detail)
-    if span == 0:
-        for lane in range(probe.count):
-            probe.change_rate[lane] = 0.0
-        return
-    _carry_all(probe, data.layer, detail, False)
-    _carry(probe, probe.resolution, probe.earlier_resolution, False)
-    sample_layer(probe, data.later, detail)
-    for lane in range(probe.count):
-        probe.place[0, lane] = clamp((probe.time[lane] - start) / span, 0.0, 1.0)
-        probe.resolution[lane] = min(probe.resolution[lane], probe.earlier_resolution[lane])
-    if detail & channels.MATTER:
-        for lane in range(probe.count):
-            flow = max(_change(probe, channels.FIELD, 3, lane), _change(probe, channels.VELOCITY, 3, lane))
-            probe.change_rate[lane] = np.sqrt(2 * max(flow, _change(probe, channels.DENSITY, 1, lane))) / span
-    _carry_all(probe, data.layer, detail, True)

@@ -43,14 +43,12 @@ def turbulent_gas(
             "cells must be at most 1024, max_mode from 1 to under cells / 2, and density_contrast from 0 to 5."
         )
 
-    modes = np.indices((2 * int(highest) + 1,) * 2 + (int(highest) + 1,)).reshape(3, -1).T - [
-        int(highest),
-        int(highest),
-        0,
-    ]
+    reach = int(highest)
+    modes = np.mgrid[-reach : reach + 1, -reach : reach + 1, : reach + 1].reshape(3, -1).T
     wavenumber = np.linalg.norm(modes, axis=1)
     modes, wavenumber = (each[(wavenumber > 0) & (wavenumber <= highest)] for each in (modes, wavenumber))
     rng = np.random.default_rng(units.count(seed, "seed", least=0))
+    # Kolmogorov's energy spectrum, k^(-5/3), is a power of k^(-11/3) in each mode.
     amplitudes = (rng.normal(size=(len(modes), 4, 2)) @ [1, 1j]) * wavenumber[:, None] ** (-11 / 6)
     amplitudes[modes[:, 2] == 0] *= np.sqrt(2)  # a real transform keeps half the power of this plane
     transverse = np.cross(modes / wavenumber[:, None], amplitudes[:, :3])

@@ -8,7 +8,9 @@ from cosmito import units
 from cosmito.arrays import Dimensional, Floats, Record
 from cosmito.errors import InputError
 from cosmito.gas import probe as channels
+from cosmito.gas import readable
 from cosmito.gas.base import Gas, Sampler, Traits, density_scale, ion_fraction
+from cosmito.gas.composition import mass_per_hydrogen
 from cosmito.gas.probe import GAS_KERNEL, GasData
 from cosmito.gas.radiation import CMB
 from cosmito.numerics.compiler import kernel, specialised
@@ -46,6 +48,11 @@ class UniformGas(Gas):
 
     def _sampler(self, start: float, end: float) -> Sampler:
         return Sampler(specialised(_leave_constants, GAS_KERNEL), GasData())
+
+    def _highlights(self) -> list[str]:
+        nuclei = self._density / mass_per_hydrogen(self.composition._values)
+        flow = [f"velocity {readable.speed(self._velocity)}"] * self._traits.moving
+        return [f"{nuclei:.4g} H/cm3", f"field {readable.field(self._field)}", *flow, *super()._highlights()]
 
     def _describe(self) -> dict[str, Any]:
         return {

@@ -50,9 +50,8 @@ def spelled(
         forms = [canonical(given), *_ALIASES.get(canonical(given), [])]
         key = given if given in known else next((by_form[form] for form in forms if form in by_form), None)
         if key is None:
-            remedy = (advice and advice(canonical(given))) or (
-                suggestion(given, known) if known else "Remove it."
-            )
+            remedy = advice and advice(canonical(given))
+            remedy = remedy or (suggestion(given, known) if known else "Remove it.")
             raise InputError(f"{dotted(where, given):.100} is not a known key. {remedy}")
         if key in result:
             raise InputError(f"{dotted(where, key)} is given twice. Remove one.")
@@ -89,6 +88,8 @@ def blaming(where: str, keys: Collection[str] = ()) -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        if where and str(error).startswith(f"{where}."):  # it comes from a table within this one
+            raise
         subject = re.match(r"\w*", str(error))
         joint = "." if subject and subject[0] in keys else ": "
         raise InputError(f"{where}{joint}{error}" if where else str(error)) from None

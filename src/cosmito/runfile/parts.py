@@ -1,5 +1,6 @@
 """The tables of a run file as gas, transport, sources, packets, processes and boundaries."""
 
+import functools
 import re
 from collections.abc import Callable
 from types import FunctionType
@@ -64,7 +65,6 @@ class Parts:
             "position": self._position,
             "processes": self._processes,
             "radiation": self._radiation,
-            "snapshots": lambda value, where: _each(self.gas, value, where),
             "sources": lambda value, where: _each(self._source, value, where),
             "spectrum": self._spectrum,
             "transport": lambda value, where: self._typed(value, where, TRANSPORTS),
@@ -76,7 +76,27 @@ class Parts:
         for key in changes.keys() & keywords(function).keys():
             take(table, key, where)
             table[key] = changes[key]
-        return self._call(function, table, where)
+        if "snapshots" not in keywords(function) or (listed := take(table, "snapshots", where)) is None:
+            return self._call(function, table, where)
+        snapshots = _each(functools.partial(self._snapshot, changes), listed, f"{where}.snapshots")
+        series = self._call(function, table, where, snapshots=snapshots)
+        with blaming(where):
+            series._describe()  # reads each snapshot in turn, so that any fault shows now
+        return series
+
+    def _snapshot(self, changes: Table, value: Any, where: str) -> Any:
+        """One snapshot of a series, made whenever it is needed. Only the first reading prints a summary."""
+        from cosmito.gas.mesh import MeshGas
+        from cosmito.gas.series import Deferred
+
+        def make() -> MeshGas:
+            gas = self.gas(value, where, **changes | ({"quiet": True} if deferred.description else {}))
+            if not isinstance(gas, MeshGas):
+                raise InputError(f"{where} must be one snapshot, of the type 'grid', 'file' or 'turbulent'.")
+            return gas
+
+        deferred = Deferred(make)
+        return deferred
 
     def made(self, given: Table, where: str = "") -> Table:
         """Keywords with their tables, files and functions replaced by what they stand for."""
@@ -150,9 +170,8 @@ class Parts:
 
     def _spectrum(self, value: Any, where: str) -> Any:
         function, table = _kind(value, where, SPECTRA)
-        return self._call(
-            function.read if hasattr(function, "read") and _names_file(table) else function, table, where
-        )
+        from_file = hasattr(function, "read") and _names_file(table)
+        return self._call(function.read if from_file else function, table, where)
 
     def _position(self, value: Any, where: str) -> Any:
         is_shape = isinstance(value, dict) and not _names_file(value)

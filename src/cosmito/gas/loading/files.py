@@ -11,7 +11,7 @@ import numpy as np
 
 from cosmito import ranks, units
 from cosmito.arrays import Array
-from cosmito.errors import InputError, printable
+from cosmito.errors import InputError
 from cosmito.gas import mesh
 from cosmito.gas.base import Domain, Sampler
 from cosmito.gas.grid import sample_grid
@@ -137,6 +137,9 @@ class FileGas(MeshGas):
         refined = len(self._layer.indices) > mesh.REFINEMENT
         return Sampler(specialised(sample_mesh if refined else sample_grid, GAS_KERNEL), GasData(self._layer))
 
+    def _highlights(self) -> list[str]:
+        return [self._frame.label, *super()._highlights()]
+
     def _describe(self) -> dict[str, Any]:
         files = _describe_files([self._frame], self._function_result)
         return files | self._describe_box() | self._describe_medium()
@@ -152,8 +155,11 @@ class FileSeries(GasSeries):
         assert isinstance(first, FileGas)
         self._facts, self._function_result = first._facts, first._function_result
 
+    def _highlights(self) -> list[str]:
+        return [f"from {self._name(0)}", *super()._highlights()]
+
     def _name(self, index: int) -> str:
-        return printable(self._frames[index].label)
+        return self._frames[index].label
 
     def _describe(self) -> dict[str, Any]:
         files = _describe_files(self._frames, self._function_result)

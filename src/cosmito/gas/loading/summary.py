@@ -4,16 +4,15 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-import astropy.units as u
 import numpy as np
 
 from cosmito.constants import SPEED_OF_LIGHT
 from cosmito.errors import printable, warn
+from cosmito.gas import readable
 from cosmito.gas.loading.options import Options
 from cosmito.gas.loading.output import Output, Scales, named_convention
 
-_LENGTHS = (u.Mpc, u.kpc, u.pc, u.au, u.cm)
-_TIMES = (u.Gyr, u.Myr, u.kyr, u.yr, u.s)
+_KILOMETRE = 1e5
 
 
 def summary(gas: Any, output: Output, options: Options) -> str:
@@ -25,10 +24,10 @@ def summary(gas: Any, output: Output, options: Options) -> str:
 
 def warn_of_unlikely_units(gas: Any, output: Output, options: Options) -> None:
     """Codes that are run without units record them as 1, which would pass for CGS."""
-    size = (gas.right_edge - gas.left_edge).max()
-    if options.length is None and size < 1 * u.km:
+    size = np.max(gas._domain.right - gas._domain.left)
+    if options.length is None and size < _KILOMETRE:
         warn(
-            f"By its own units, {output.label} is {_text(size)} across, under a kilometre. If the run has no "
+            f"By its own units, {output.label} is {size:.4g} cm across, under a kilometre. If the run has no "
             "units, give length_unit, density_unit and time_unit or velocity_unit."
         )
     if (speed := gas._facts.get("top_speed", 0) / SPEED_OF_LIGHT) >= 1:
@@ -44,27 +43,25 @@ def _rows(gas: Any, output: Output, options: Options) -> Iterator[tuple[str, str
     shape = " x ".join(map(str, facts["shape"]))
     cells = f"{shape} cells" if low == high else f"{facts['cells']} cells on levels {low} to {high}"
     source = f", resampled from {facts['particles']} particles" if "particles" in facts else ""
-    finest = _readable(facts["finest"] * u.cm, _LENGTHS)
+    finest = readable.length(facts["finest"])
     yield "size", f"{cells}{source}; finest {finest}; {gas._memory_bytes() / 1e6:.3g} MB"
-    unit = _suited(gas.right_edge - gas.left_edge, _LENGTHS)
-    yield "box", f"{_text(gas.left_edge.to(unit))} to {_text(gas.right_edge.to(unit))}"
+    yield "box", f"{readable.length(gas._domain.left)} to {readable.length(gas._domain.right)}"
     yield "periodic", _periodicity(gas, output, options)
     origins = list(_origins(output, options, scales))
-    yield "units", f"length {_readable(scales.length * u.cm, _LENGTHS)} ({origins[0]})"
-    yield "", f"time {_readable(scales.time * u.s, _TIMES)} ({origins[1]})"
+    yield "units", f"length {readable.length(scales.length)} ({origins[0]})"
+    yield "", f"time {readable.time(scales.time)} ({origins[1]})"
     yield "", f"density {scales.density:.4g} g/cm3 ({origins[2]})"
     convention = named_convention(scales.convention) or "a unit of its own"
     yield "", f"field {scales.field:.4g} G, {convention} ({origins[3]})"
-    yield "", f"speed {scales.speed / 1e5:.4g} km/s" + ("; the gas is held still" * (options.velocity == 0))
-    yield "mass", _readable(facts["mass"] * u.g, (u.Msun, u.g))
-    field = np.array([*facts["mean_field"], facts["rms_field"]]) * u.G
-    field[np.abs(field) < 1e-6 * field[3]] = 0  # below the rounding of the cells
-    field = field.to(_suited(field, (u.G, u.mG, u.uG, u.nG)))
-    yield "mean field", f"{_text(field[:3])}; rms {_text(field[3])}"
+    yield "", f"speed {readable.speed(scales.speed)}" + ("; the gas is held still" * (options.velocity == 0))
+    yield "mass", readable.mass(facts["mass"])
+    mean, rms = np.array(facts["mean_field"]), facts["rms_field"]
+    mean[np.abs(mean) < 1e-6 * rms] = 0  # below the rounding of the cells
+    yield "mean field", f"{readable.field(mean)}; rms {readable.field(rms)}"
     given = options.keywords["composition"]
     yield "composition", given if isinstance(given, str) else repr(gas.composition)
     if len(gas.times) > 1:
-        ends = " to ".join(_readable(time, _TIMES) for time in gas.times[[0, -1]])
+        ends = " to ".join(map(readable.time, gas._times[[0, -1]]))
         yield "times", f"{ends}{', and held beyond' * gas._hold_ends}; the figures above are for the first"
     if output.cosmological:
         yield "note", "Cosmological: proper units at this redshift, without the Hubble flow."
@@ -93,18 +90,3 @@ def _periodicity(gas: Any, output: Output, options: Options) -> str:
     if gas.periodic != (options.periodic or output.periodic):
         origin += ", except where region cuts the box"
     return f"{state} ({origin})" + "; packets leave through the open faces" * (len(axes) < 3)
-
-
-def _suited(quantity: u.Quantity, choices: tuple[Any, ...]) -> Any:
-    """The first unit in which the quantity is not small."""
-    size = np.abs(quantity).max()
-    return next((unit for unit in choices if size >= (0.01 if unit == u.pc else 0.999) * unit), choices[-1])
-
-
-def _readable(quantity: u.Quantity, choices: tuple[Any, ...]) -> str:
-    return _text(quantity.to(_suited(quantity, choices)))
-
-
-def _text(quantity: u.Quantity) -> str:
-    numbers = ", ".join(f"{value:.4g}" for value in np.ravel(quantity.value))
-    return f"({numbers}) {quantity.unit}" if quantity.ndim else f"{numbers} {quantity.unit}"

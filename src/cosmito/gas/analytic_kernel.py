@@ -1,0 +1,131 @@
+"""The gas kernel around a user's function, with gradients and the rate of change by finite differences."""
+
+import math
+from typing import Any
+
+from cosmito.arrays import Floats, Record
+from cosmito.gas import probe as channels
+from cosmito.gas.base import Traits
+from cosmito.gas.composition import ion_mass_per_hydrogen, mass_per_hydrogen
+from cosmito.gas.probe import GasData, vector_at
+from cosmito.gas.radiation import MAX_BLACKBODIES
+from cosmito.gas.state import UNSET
+from cosmito.numerics.compiler import inline, routine
+from cosmito.numerics.maths import larger
+from cosmito.numerics.vectors import dot, load, norm, shifted
+
+#: The place of t among the function's arguments.
+TIME = 3
+# Where `settings` puts things, counted from the end of the kernel's data.
+_DEFAULTS, _BLACKBODIES, _LENGTH_SCALE, _TIME_STEP = -channels.CHANNELS - 3, -3, -2, -1
+#: Finite differences span this share of the length scale, or of the interval of time.
+_NUDGE = 1e-7
+
+_mass_per_hydrogen = inline(mass_per_hydrogen)
+_ion_mass_per_hydrogen = inline(ion_mass_per_hydrogen)
+
+
+def settings(
+    defaults: Floats, blackbodies: int, length_scale: float, start: float, end: float
+) -> list[float]:
+    """What follows the function's own parameters in the kernel's data, for times from `start` to `end`."""
+    span = end - start if end < math.inf else 0.0
+    return [*defaults, blackbodies, length_scale, max(_NUDGE * span, 1e-12 * abs(start), 1e-30)]
+
+
+def block_kernel(function: Any, unpack: Any, traits: Traits) -> Any:
+    time_dependent, radiation_varies = traits.time_dependent, traits.radiation_varies
+    sloped = channels.DILUTION if traits.composition_varies else channels.ABUNDANCE
+    filled = channels.CHANNELS if radiation_varies else sloped
+
+    def sample(probe: Record, data: GasData, detail: int) -> None:
+        numbers = data.layer.numbers
+        parameters, defaults = unpack(numbers), numbers[_DEFAULTS:]
+        length_scale, spare = numbers[_LENGTH_SCALE], channels.DILUTION + int(numbers[_BLACKBODIES])
+        default_share = _ion_share(defaults[channels.ABUNDANCE :])
+        with_gradients = detail & (channels.FLOW_GRADIENTS | channels.MATTER_GRADIENTS)
+        # Evaluate at the place itself (-1), then nudged along x, y, z and t.
+        for axis in range(-1, (TIME + time_dependent) if with_gradients else 0):
+            _nudge(probe, axis, length_scale, numbers[_TIME_STEP])
+            for lane in range(probe.count):
+                x, y, z = load(probe.nudged, lane)
+                state = function(x, y, z, probe.nudged[TIME, lane], *parameters)
+                out, share = probe.trial, default_share
+                for k in range(3):
+                    out[channels.FIELD + k, lane] = state.magnetic_field[k]
+                    out[channels.VELOCITY + k, lane] = state.velocity[k]
+                if filled > channels.ABUNDANCE:
+                    share = _store_abundances(out, lane, state.abundances, defaults)
+                out[channels.DENSITY, lane] = state.density
+                out[channels.ION_DENSITY, lane] = _given(state.ion_density, share * state.density)
+                probe.resolution[lane] = 0.5 * _given(state.length_scale, length_scale)
+                if radiation_varies:
+                    for k in range(MAX_BLACKBODIES):
+                        row = channels.DILUTION + k
+                        out[row, lane] = _given(state.dilutions[k], defaults[row])
+            _collect(probe, axis, filled, sloped)
+        if radiation_varies and spare < channels.CHANNELS and probe.value[spare, 0] != 0:
+            raise ValueError("there are more dilutions than the gas's `radiation` has blackbodies")
+
+    return sample
+
+
+@inline
+def _given(value: float, default: float) -> float:
+    return default if value == UNSET else value
+
+
+@inline
+def _ion_share(abundances: Any) -> float:
+    return _ion_mass_per_hydrogen(abundances) / _mass_per_hydrogen(abundances)
+
+
+@inline
+def _store_abundances(out: Floats, lane: int, abundances: Any, defaults: Floats) -> float:
+    """Store the abundances, and return the share of the mass that is in ions."""
+    none_given = True
+    for k in range(channels.ABUNDANCE_COUNT):
+        none_given &= abundances[k] == UNSET
+    for k in range(channels.ABUNDANCE_COUNT):
+        default = defaults[channels.ABUNDANCE + k] if none_given else 0.0
+        out[channels.ABUNDANCE + k, lane] = _given(abundances[k], default)
+    return _ion_share(out[channels.ABUNDANCE :, lane])
+
+
+@routine
+def _nudge(probe: Record, axis: int, length_scale: float, time_step: float) -> None:
+    for lane in range(probe.count):
+        for k in range(3):
+            probe.nudged[k, lane] = probe.position[k, lane]
+        probe.nudged[TIME, lane] = probe.time[lane]
+    if axis >= 0:
+        step = time_step if axis == TIME else _NUDGE * length_scale
+        for lane in range(probe.count):
+            probe.nudged[axis, lane] += larger(step, 1e-12 * abs(probe.nudged[axis, lane]))
+
+
+@routine
+def _collect(probe: Record, axis: int, filled: int, sloped: int) -> None:
+    """Turn the trial values into values, gradients or the rate of change."""
+    value, trial = probe.value, probe.trial
+    if axis < 0:
+        for channel in range(filled):
+            for lane in range(probe.count):
+                value[channel, lane] = trial[channel, lane]
+    elif axis < TIME:
+        # Across a current sheet, differentiate the field lines and not their sense.
+        for lane in range(probe.count):
+            field = vector_at(probe, channels.FIELD, lane)
+            sense = -1.0 if dot(field, load(trial[channels.FIELD :], lane)) < 0 else 1.0
+            for k in range(3):
+                trial[channels.FIELD + k, lane] *= sense
+        for channel in range(sloped):
+            for lane in range(probe.count):
+                step = probe.nudged[axis, lane] - probe.position[axis, lane]
+                probe.gradient[channel, axis, lane] = (trial[channel, lane] - value[channel, lane]) / step
+    else:
+        for lane in range(probe.count):
+            field, density = vector_at(probe, channels.FIELD, lane), value[channels.DENSITY, lane]
+            change = norm(shifted(load(trial, lane), -1.0, field)) / norm(field)
+            change = larger(larger(0.0, change), abs(trial[channels.DENSITY, lane] / density - 1))
+            probe.change_rate[lane] = change / (probe.nudged[TIME, lane] - probe.time[lane])

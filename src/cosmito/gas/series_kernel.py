@@ -1,0 +1,74 @@
+"""The gas kernel of a time series, which interpolates linearly between two snapshots."""
+
+import numpy as np
+
+from cosmito.arrays import Floats, Record
+from cosmito.gas import mesh
+from cosmito.gas import probe as channels
+from cosmito.gas.probe import GasData, Layer
+from cosmito.gas.refined import sample_layer
+from cosmito.numerics.compiler import inline, kernel, routine
+from cosmito.numerics.maths import clamp
+
+
+@inline
+def _rows(layer: Layer, group: int, asked: int) -> range:
+    """The channels of a group, if they are asked for and differ from cell to cell."""
+    return range(8 * group, 8 * group + 8 * int(asked != 0 and layer.indices[mesh.STARTS + group] >= 0))
+
+
+@routine
+def _carry(probe: Record, now: Floats, earlier: Floats, mix: bool) -> None:
+    """Set one row aside, or mix it with what was set aside, by the shares in `probe.place[0]`."""
+    if mix:
+        for lane in range(probe.count):
+            share = probe.place[0, lane]
+            now[lane] = share * now[lane] + (1 - share) * earlier[lane]
+    else:
+        for lane in range(probe.count):
+            earlier[lane] = now[lane]
+
+
+@routine
+def _carry_all(probe: Record, layer: Layer, detail: int, mix: bool) -> None:
+    gradients = detail & (channels.FLOW_GRADIENTS | channels.MATTER_GRADIENTS)
+    asked = (1, detail & channels.COMPOSITION, detail & channels.RADIATION)
+    sloped = (gradients, detail & channels.MATTER_GRADIENTS, 0)
+    for group in range(3):
+        for channel in _rows(layer, group, asked[group]):
+            _carry(probe, probe.value[channel], probe.earlier_value[channel], mix)
+            for axis in range(3 if sloped[group] else 0):
+                _carry(probe, probe.gradient[channel, axis], probe.earlier_gradient[channel, axis], mix)
+
+
+@inline
+def _change(probe: Record, first: int, count: int, lane: int) -> float:
+    """The square of a quantity's change between the snapshots, over the sum of its squares."""
+    change = size = 0.0
+    for channel in range(first, first + count):
+        earlier, later = probe.earlier_value[channel, lane], probe.value[channel, lane]
+        change += (later - earlier) ** 2
+        size += later**2 + earlier**2
+    return change / size if size > 0 else 0.0
+
+
+@kernel
+def sample_series(probe: Record, data: GasData, detail: int) -> None:
+    """Each layer's last number is its time."""
+    start, span = data.layer.numbers[-1], data.later.numbers[-1] - data.layer.numbers[-1]
+    sample_layer(probe, data.layer, detail)
+    if span == 0:
+        for lane in range(probe.count):
+            probe.change_rate[lane] = 0.0
+        return
+    _carry_all(probe, data.layer, detail, False)
+    _carry(probe, probe.resolution, probe.earlier_resolution, False)
+    sample_layer(probe, data.later, detail)
+    for lane in range(probe.count):
+        probe.place[0, lane] = clamp((probe.time[lane] - start) / span, 0.0, 1.0)
+        probe.resolution[lane] = min(probe.resolution[lane], probe.earlier_resolution[lane])
+    if detail & channels.MATTER:
+        for lane in range(probe.count):
+            flow = max(_change(probe, channels.FIELD, 3, lane), _change(probe, channels.VELOCITY, 3, lane))
+            probe.change_rate[lane] = np.sqrt(2 * max(flow, _change(probe, channels.DENSITY, 1, lane))) / span
+    _carry_all(probe, data.layer, detail, True)
