@@ -27,6 +27,8 @@ from cosmito.quantity_text import parse_quantity
         (["1 GeV/c", "1 GEV/C", "1 Gev / c", "1000 Mev/c", "1_000 MeV/c"], 1 * u.GeV / c),
         (["2 Myr", "2 MYR", "2 Myrs", "2e6 years"], 2 * u.Myr),
         (["[5, 0, -1] uG", "[5. 0. -1.] uG", "(5, 0, -1)*uG"], [5, 0, -1] * u.uG),
+        (["4\u00b710²⁸ cm", "4 10^28 cm"], 4e28 * u.cm),
+        (["[1,500,0] pc"], [1, 500, 0] * u.pc),
         (["1 kG"], 1000 * u.G),
         (["1 M_sun"], 1 * u.Msun),
     ],
@@ -53,6 +55,8 @@ def test_spellings_agree(spellings, expected):
         "1.2.3 pc",
         "1-2 pc",
         "2 3 pc",
+        "[1,000,0] pc",
+        "[1,500, 2] pc",
     ],
 )
 def test_ambiguous_text_is_refused(text):

@@ -48,7 +48,7 @@ _SLIPS = {
 _DIGITS = r"[+-]?(?:\d+(?:_\d+)*(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?"
 _NUMBER = re.compile(rf"({_DIGITS})\s*(.*)", re.I | re.S | re.A)
 _LIST = re.compile(r"[\[(]([^\])]*)[\])]\s*(.*)", re.S)
-_POWER_OF_TEN = re.compile(r"(?:(?<=[\d.])\s*[x*]\s*|^)10(?:\^|\*\*)\(?([+-]?\d+)\)?")
+_POWER_OF_TEN = re.compile(r"(?:(?<=[\d.])\s*[x* ]\s*|^)10(?:\^|\*\*)\(?([+-]?\d+)\)?")
 _SUPERSCRIPTS = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _SYMBOLS = str.maketrans(
     {"\u03bc": "u", "\u00d7": "*", "\u00b7": " ", "\u22c5": " ", "\u00b0": "deg", "{": "(", "}": ")"}
@@ -63,6 +63,8 @@ def parse_quantity(text: str, name: str) -> u.Quantity:
     plain = _plain(text) if len(text) <= _LONGEST else ""
     if listed := _LIST.fullmatch(plain):
         entries, rest = listed.groups()
+        if re.search(r",0\d", entries) or (", " in entries and re.search(r"\d,\d{3}(?!\d)", entries)):
+            raise InputError(f"{name}: the commas in {text!r} are ambiguous. Use them only between numbers.")
         numbers = [part.strip() for part in entries.split("," if "," in entries else None)]
         if not numbers or not all(re.fullmatch(_DIGITS, number, re.I | re.A) for number in numbers):
             raise InputError(f"{name}: {text!r} is not a list of numbers and a unit, such as '[3, 0, 0] uG'.")

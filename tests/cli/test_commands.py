@@ -80,6 +80,7 @@ def test_check_runs_nothing(cosmito):
     report = cosmito("run", "run.toml", "--check", "--packet-count", "2e6")
     assert 0.5 < float(re.search(r"about (\S+) GB", report)[1]) < 1.5
     assert [path.name for path in Path().iterdir()] == ["run.toml"]
+    assert "not a writable folder" in cosmito("run", "run.toml", "--check", "-o", "run.toml/out", status=2)
 
 
 def test_a_stopped_run_has_its_own_status_and_resumes(cosmito):
@@ -89,7 +90,6 @@ def test_a_stopped_run_has_its_own_status_and_resumes(cosmito):
     assert "already" not in cosmito("run", "run.toml", "--resume", "--wall-time", "1-00:30:00")
     assert "already finished" in cosmito("run", "run.toml", "--resume")
     assert_identical(cm.read("run-output"), cm.run_file("run.toml"))
-    assert running._duration("1-00:30:05") == "88205 s"
 
 
 @pytest.mark.parametrize(

@@ -48,3 +48,9 @@ def test_the_public_members_are_these_and_cannot_be_set(tmp_path):
         for name in set(names.split()) - {"sample"}:
             with pytest.raises(AttributeError):
                 setattr(thing, name, 1)
+
+
+@pytest.mark.parametrize("make", [cm.UniformGas, lambda *flow: cm.GridGas(0, "[1, 1, 1] pc", *flow)])
+def test_gas_faster_than_light_gives_a_warning(make):
+    with pytest.warns(cm.CosmitoWarning, match="faster than light, at up to 2 c"):
+        make("1 cm-3", 0, "[0, -2, 0] c")

@@ -221,6 +221,16 @@ def test_a_series_holds_two_snapshots_at_a_time_and_is_found_again(read, tmp_pat
         read(text(gas=content.replace("2.npy", "none.npy")))
 
 
+@pytest.mark.parametrize(("given", "seconds"), [('"1-00:30:05"', 88205), ("11:30:00", 41400)])
+def test_a_wall_time_as_a_scheduler_writes_it(read, given, seconds):
+    assert read(text(run=f"{RUN}\nwall_time = {given}")).options["wall_time"] == f"{seconds} s"
+
+
+def test_the_cmb_is_not_counted_twice(read):
+    with pytest.raises(cm.InputError, match=r"gas\.radiation has the CMB twice"):
+        read(text(gas=f'{GAS}\nradiation = ["cmb", "milky_way"]'))
+
+
 def test_sources_of_every_kind(read, tmp_path):
     (tmp_path / "spectrum.csv").write_text("T [GeV],dN/dT\n1,5\n10,0.1\n")
     (tmp_path / "pulsars.txt").write_text("name x y z power\nA 1 2 3 1e30\nB -4 5 6 2e30\n")

@@ -1,6 +1,5 @@
 """`cosmito run`."""
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -43,7 +42,7 @@ def run(
         threads=threads,
         resume=resume,
         overwrite=overwrite,
-        wall_time=_duration(wall_time),
+        wall_time=wall_time,
         seed=seed,
         packet_count=packet_count,
     )
@@ -52,15 +51,6 @@ def run(
         _check(job, file)
     else:
         carry_out(job)
-
-
-def _duration(text: str | None) -> str | None:
-    """Schedulers write hours:minutes:seconds, and Slurm may put days- in front."""
-    clock = re.fullmatch(r"(?:(\d{1,4})-)?(\d{1,6}):(\d\d):(\d\d)", text or "")
-    if clock is None:
-        return text
-    days, hours, minutes, seconds = (int(part or 0) for part in clock.groups())
-    return f"{((days * 24 + hours) * 60 + minutes) * 60 + seconds} s"
 
 
 def prepare(file: Path, changes: dict[str, Any]) -> "Job":
@@ -80,6 +70,7 @@ def _check(job: "Job", file: Path) -> None:
 
     forecast = world().together(lambda: job.forecast(warns=True))
     folder, plan = Folder(job.options["output"]), job.plan
+    outputs.require_free([folder.path / SPECTRUM_FILE], overwrite=True)
     in_use = " (holds a run: add --resume or --overwrite)" * (_holds_run(folder) and not _replaces(job))
     memory = f"about {forecast.memory / 1e9:.2g} GB of the {machine.node_memory() / 1e9:.3g} GB on this node"
     rows = [

@@ -98,7 +98,7 @@ class AnalyticGas(Gas):
 
     def _highlights(self) -> list[str]:
         scale = readable.length(self._length_scale)
-        return [self._function.title, f"length scale {scale}"]
+        return [self._function.title.removeprefix("The gas "), f"length scale {scale}"]
 
     def _local(self, position: Floats, time: float) -> LocalGas:
         try:

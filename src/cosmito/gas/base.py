@@ -10,7 +10,8 @@ import numpy as np
 
 from cosmito import units
 from cosmito.arrays import Array, Dimensional, Floats, Record
-from cosmito.errors import InputError, printable
+from cosmito.constants import SPEED_OF_LIGHT
+from cosmito.errors import InputError, printable, warn
 from cosmito.gas import probe as channels
 from cosmito.gas.composition import Composition, as_composition, ion_mass_per_hydrogen, mass_per_hydrogen
 from cosmito.gas.local import GasSample, LocalGas
@@ -173,6 +174,13 @@ def density_scale(density: Dimensional, composition: Composition, name: str = "d
     if dimension is units.NUMBER_DENSITY:
         factor = factor * mass_per_hydrogen(composition._values)
     return np.asarray(quantity.value), factor
+
+
+def warn_if_faster_than_light(
+    speed: float, subject: str = "The gas", remedy: str = "Check velocity."
+) -> None:
+    if speed >= SPEED_OF_LIGHT:
+        warn(f"{subject} moves faster than light, at up to {speed / SPEED_OF_LIGHT:.3g} c. {remedy}")
 
 
 def ion_fraction(abundances: Any) -> Any:

@@ -10,7 +10,7 @@ from cosmito.arrays import Array, Dimensional, Floats, Record
 from cosmito.errors import InputError
 from cosmito.gas import mesh
 from cosmito.gas import probe as channels
-from cosmito.gas.base import Domain, Sampler, density_scale, ion_fraction
+from cosmito.gas.base import Domain, Sampler, density_scale, ion_fraction, warn_if_faster_than_light
 from cosmito.gas.composition import Composition
 from cosmito.gas.interpolation import interpolate
 from cosmito.gas.leaves import Leaves
@@ -66,6 +66,7 @@ class GridGas(MeshGas):
         groups = mesh.stored_groups(self.composition, self.radiation)
         scaled = ((channel.number, *channel.scaled("the cell {}".format)) for channel in given)
         self._hold(domain, grid_layer(root, domain.periodic, groups, scaled))
+        warn_if_faster_than_light(mesh.top_speed(self._layer))
         self._share()
 
     @classmethod

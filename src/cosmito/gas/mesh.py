@@ -69,7 +69,7 @@ class MeshGas(BoxedGas):
     def _hold(self, domain: Domain, layer: Layer) -> None:
         self._domain, self._layer = domain, layer
         self._traits = Traits(
-            moving=bool(self._scales[channels.VELOCITY :][:3].any()),
+            moving=top_speed(layer) > 0,
             composition_varies=bool(layer.indices[STARTS + 1] >= 0),
             radiation_varies=bool(layer.indices[STARTS + 2] >= 0),
         )
@@ -167,6 +167,11 @@ def mesh_layer(
     starts = [groups.index(group) * count if group in groups else -1 for group in range(3)]
     indices = np.concatenate([shape, starts, refinement]).astype(np.int32)
     return Layer(np.concatenate([*geometry, scales, scales / spacing[0]]), indices, cells)
+
+
+def top_speed(layer: Layer) -> float:
+    """The largest component of the velocity in any cell."""
+    return float(layer.numbers[SCALES + channels.VELOCITY :][:3].max())
 
 
 def check_size(count: int) -> None:

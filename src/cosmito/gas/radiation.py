@@ -69,4 +69,6 @@ def as_radiation(given: object) -> tuple[Blackbody, ...]:
         raise InputError(
             f"radiation has {len(parts)} blackbodies. Combine them into at most {MAX_BLACKBODIES}."
         )
+    if sum(part._describe() == CMB._describe() for part in parts) > 1:
+        raise InputError("radiation has the CMB twice. Remove one: the Milky Way's radiation includes it.")
     return parts

@@ -9,7 +9,7 @@ from cosmito.arrays import Dimensional, Floats, Record
 from cosmito.errors import InputError
 from cosmito.gas import probe as channels
 from cosmito.gas import readable
-from cosmito.gas.base import Gas, Sampler, Traits, density_scale, ion_fraction
+from cosmito.gas.base import Gas, Sampler, Traits, density_scale, ion_fraction, warn_if_faster_than_light
 from cosmito.gas.composition import mass_per_hydrogen
 from cosmito.gas.probe import GAS_KERNEL, GasData
 from cosmito.gas.radiation import CMB
@@ -36,6 +36,7 @@ class UniformGas(Gas):
             raise InputError(f"density must be finite and not negative, but is {density}.")
         self._field = units.vector(magnetic_field, "magnetic_field", units.MAGNETIC_FIELD)
         self._velocity = units.vector(velocity, "velocity", units.SPEED)
+        warn_if_faster_than_light(float(np.linalg.norm(self._velocity)))
         self._traits = Traits(uniform=True, smooth=True, moving=bool(self._velocity.any()))
 
     def _constants(self) -> Floats:

@@ -1,6 +1,8 @@
 """A whole run file: the simulation that it defines, and how that is to be run."""
 
 import contextlib
+import datetime
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,6 +26,8 @@ from cosmito.snapshot import Snapshot
 
 #: Words that stand for the times of a series of snapshots, with their indices.
 _SERIES_TIMES = {"first_snapshot": 0, "last_snapshot": -1}
+#: The keys of [run] that are spans of wall-clock time, with their checks.
+_WALL_CLOCK = {"wall_time": units.positive, "checkpoint_interval": units.non_negative}
 
 
 @dataclass(frozen=True)
@@ -135,7 +139,18 @@ def _run_options(value: Any, inputs: Inputs, changes: Table) -> tuple[bool, Tabl
     for rivals in ({"packet_count", "packet_rate"}, {"resume", "overwrite"}):
         if not rivals.isdisjoint(later):
             options = {key: value for key, value in options.items() if key not in rivals}
-    return steady, arguments(method, options | later, "run", advice=advice)
+    options = arguments(method, options | later, "run", advice=advice)
+    return steady, options | {key: _duration(options[key]) for key in _WALL_CLOCK.keys() & options.keys()}
+
+
+def _duration(value: Any) -> Any:
+    """Schedulers write hours:minutes:seconds, and Slurm may put days- in front."""
+    text = str(value).strip() if isinstance(value, str | datetime.time) else ""
+    clock = re.fullmatch(r"(?:(\d{1,4})-)?(\d{1,6}):(\d\d):(\d\d)", text)
+    if clock is None:
+        return value
+    days, hours, minutes, seconds = (int(part or 0) for part in clock.groups())
+    return f"{((days * 24 + hours) * 60 + minutes) * 60 + seconds} s"
 
 
 def _with_times(given: Table, key: str, gas: Gas) -> Table:
@@ -149,7 +164,7 @@ def _with_times(given: Table, key: str, gas: Gas) -> Table:
 
 def _plan(simulation: Simulation, steady: bool, options: Table) -> Plan:
     """The plan that the run will make, made now so that its errors name their keys."""
-    for key, check in (("wall_time", units.positive), ("checkpoint_interval", units.non_negative)):
+    for key, check in _WALL_CLOCK.items():
         if options.get(key) is not None:
             check(options[key], key, units.TIME._replace(example="11.5 h"))
     if options.get("resume") and options.get("overwrite"):

@@ -137,6 +137,7 @@ class Assembly:
             "cells": self.tree.cell_count,
             "shape": (leaves.counts * leaves.tile).tolist(),
             "mass": density * volume * length**3,
+            "top_speed": mesh.top_speed(layer),
             "mean_field": [mean for mean, _ in field],
             "rms_field": float(np.sqrt(sum(square for _, square in field))),
         }
@@ -175,8 +176,6 @@ class Assembly:
             number, (values, scale) = channel.number, channel.scaled(self._name_cell)
             del channel
             values = values.reshape(leaves.shape) if values.ndim else values
-            if channels.VELOCITY <= number < channels.VELOCITY + 3:
-                self.facts["top_speed"] = max(self.facts.get("top_speed", 0), scale)
             if number <= channels.DENSITY:
                 self._means[number] = scale * self._mean(values), scale**2 * self._mean(values, values)
             yield number, values, scale

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from cosmito.constants import SPEED_OF_LIGHT
 from cosmito.errors import printable, warn
 from cosmito.gas import readable
+from cosmito.gas.base import warn_if_faster_than_light
 from cosmito.gas.loading.options import Options
 from cosmito.gas.loading.output import Output, Scales, named_convention
 
@@ -30,11 +30,8 @@ def warn_of_unlikely_units(gas: Any, output: Output, options: Options) -> None:
             f"By its own units, {output.label} is {size:.4g} cm across, under a kilometre. If the run has no "
             "units, give length_unit, density_unit and time_unit or velocity_unit."
         )
-    if (speed := gas._facts.get("top_speed", 0) / SPEED_OF_LIGHT) >= 1:
-        warn(
-            f"The gas in {output.label} moves faster than light, at up to {speed:.3g} c. Check length_unit "
-            "and time_unit or velocity_unit."
-        )
+    remedy = "Check length_unit and time_unit or velocity_unit."
+    warn_if_faster_than_light(gas._facts["top_speed"], f"The gas in {output.label}", remedy)
 
 
 def _rows(gas: Any, output: Output, options: Options) -> Iterator[tuple[str, str]]:
@@ -65,6 +62,7 @@ def _rows(gas: Any, output: Output, options: Options) -> Iterator[tuple[str, str
         yield "times", f"{ends}{', and held beyond' * gas._hold_ends}; the figures above are for the first"
     if output.cosmological:
         yield "note", "Cosmological: proper units at this redshift, without the Hubble flow."
+        yield "", "The CMB is today's, unless you give radiation=."
     if output.remark:
         yield "note", output.remark
 

@@ -88,6 +88,10 @@ class _Piece:
     def shape(self) -> tuple[int, ...]:
         return tuple(max(int(faces) - 1, 1) for faces in self._lines["DIMENSIONS"])
 
+    @property
+    def has_one_variable(self) -> bool:
+        return len({field.offset for field in self.fields.values()}) == 1
+
     def edges(self) -> Floats:
         """The lower and the upper corner."""
         if "ORIGIN" in self._lines:
@@ -127,11 +131,13 @@ class VtkOutput(Output):
     def _add_other_variables(self, path: Path) -> None:
         """PLUTO may write a file for each variable, such as rho.0001.vtk."""
         name, _, ending = path.name.partition(".")
-        if len(self._first.fields) > 3 or name == "data":
+        if name == "data" or not self._first.has_one_variable:
             return
         others = sorted(path.parent.glob(f"*.{glob.escape(ending)}"))
-        self.files = [file for file in others if not file.name.startswith(("data.", "particles."))]
-        for piece in map(_Piece, self.files):
+        pieces = [_Piece(file) for file in others if not file.name.startswith(("data.", "particles."))]
+        pieces = [piece for piece in pieces if piece.has_one_variable]
+        self.files = [piece.path for piece in pieces]
+        for piece in pieces:
             if piece.shape != self._first.shape:
                 raise InputError(f"{piece.path.name} beside it is of another grid. Move that file away.")
             self._first.fields |= piece.fields
@@ -190,7 +196,7 @@ def _time(piece: _Piece) -> float | None:
 def _wraps_into_ghosts(cells: Array) -> bool:
     """Whether the planes at one end, unlike one another, repeat those at the other, as periodic ghosts do."""
     for axis, ghosts in itertools.product(range(3), (2, 3, 4)):
-        planes, overlap = np.moveaxis(cells, axis, 0), 2 * ghosts
+        planes, overlap = np.moveaxis(cells, axis, 0)[:, ::4, ::4], 2 * ghosts
         if len(planes) >= 2 * overlap and np.array_equal(planes[0], planes[-overlap]):
             first = planes[:overlap]
             if np.array_equal(first, planes[-overlap:]) and np.any(first != first[0]):
