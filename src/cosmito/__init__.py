@@ -64,7 +64,7 @@ _HOMES = {
     "band_luminosity": "observe.spectra",
     "emission": "observe.spectra",
     "loss_rates": "observe.losses",
-    "plot_loss_rates": "observe.spectral_plots",
+    "plot_loss_rates": "observe.loss_plots",
 }
 
 __all__ = sorted(_HOMES)

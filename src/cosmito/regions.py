@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cosmito import units
+from cosmito import readable, units
 from cosmito.arrays import Array, Dimensional, Floats
 from cosmito.errors import InputError, choose
 
@@ -63,6 +63,9 @@ def about_axis(axis: int, radius: Floats, turn: Floats, height: Floats) -> Float
 
 class Distribution(ABC):
     """Where the packets of an extended source are born."""
+
+    def __repr__(self) -> str:
+        return readable.summary(self)
 
     @abstractmethod
     def _draw(self, uniforms: Floats) -> Floats:

@@ -104,6 +104,12 @@ class Simulation:
         if self._threads > 4096:
             raise InputError(f"threads is {threads}. Give no more than the machine has cores.")
 
+    def __repr__(self) -> str:
+        problem = self._problem
+        models = f"{type(problem.gas).__name__}, {type(problem.transport).__name__}"
+        counts = f"sources={len(problem.sources)}, packets={len(problem.initial)}"
+        return f"<Simulation: {models}, {counts}, seed={self._seed}>"
+
     @property
     def seed(self) -> int:
         return self._seed

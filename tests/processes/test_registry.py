@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import cosmito as cm
-from cosmito.processes import registry
+from cosmito.processes import registry, validity
 from cosmito.processes.tabulation import tabulate
 from cosmito.species import PROTON
 
@@ -46,13 +46,13 @@ def test_the_range_warning_comes_once_and_says_how_much():
     species = ["proton", "proton", "electron", "electron"]
     packets = cm.Packets(species, np.zeros((4, 3)), [1e6, 3e6, 1e-4, 1e-3] * u.GeV, [9, 1, 1, 1])
     with pytest.warns(cm.RangeWarning, match=r"^At the end: 2 of 4 packets \(50%\), with 25% of") as caught:
-        registry.warn_outside_range(registry.select("all"), packets._records, "At the end")
+        validity.warn_outside_range(registry.select("all"), packets._records, "At the end")
     assert len(caught) == 1
     assert "protons from 100 keV to 1 PeV, electrons from 1 MeV to 1 PeV" in str(caught[0].message)
     with warnings.catch_warnings(action="error"):
-        assert not registry.warn_outside_range(registry.select("all"), packets._records[[0, 3]], "")
-        assert not registry.warn_outside_range((), packets._records, "")
-        assert not registry.warn_outside_range(registry.select("all"), packets._records[:0], "")
+        assert not validity.warn_outside_range(registry.select("all"), packets._records[[0, 3]], "")
+        assert not validity.warn_outside_range((), packets._records, "")
+        assert not validity.warn_outside_range(registry.select("all"), packets._records[:0], "")
 
 
 def test_aafrag_is_refused_when_absent_even_if_its_tables_are_cached(monkeypatch):

@@ -113,7 +113,7 @@ def _explained(error: BaseException) -> tuple[Status, str]:
     if hasattr(error, "format_message"):  # the command line itself is wrong
         context = getattr(error, "ctx", None)
         command = context.command_path if context else "cosmito"
-        return Status.BAD_INPUT, f"error: {error.format_message()} See `{command} --help`."
+        return Status.BAD_INPUT, f"error: {error.format_message().rstrip('.')}. See `{command} --help`."
     if isinstance(error, RunStopped):
         return Status.STOPPED, str(error)
     if isinstance(error, CosmitoError):

@@ -184,9 +184,8 @@ def _with_heaps_merged(points: Floats, label: Array, nodes: Array, error: float)
         last_tie = np.searchsorted(-heap[:, RIGIDITY], -heap[:, RIGIDITY], side="right") - 1
         level = np.floor(np.log(heap[:, AMOUNT:].cumsum(axis=0)[last_tie]) / np.log1p(error))
         firsts = np.flatnonzero(np.append(True, np.diff(level, axis=0).any(axis=1)))
-        firsts = np.union1d(
-            firsts, last_tie[firsts] + 1
-        )  # a heavy packet, which takes itself out, stays alone
+        # A heavy packet, which takes itself out, stays alone.
+        firsts = np.union1d(firsts, last_tie[firsts] + 1)
         firsts = firsts[firsts < len(heap)]
         merged = heap[firsts]
         merged[:, AMOUNT:] = np.add.reduceat(heap[:, AMOUNT:], firsts)

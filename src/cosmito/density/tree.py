@@ -21,10 +21,7 @@ NODE = np.dtype(
         ("high", "f8", (3,)),
         ("count", "i8"),
         ("start", "i8"),  # packets in the nodes to its left
-        (
-            "effective",
-            "f8",
-        ),  # (sum of weights)^2 / sum of squared weights, but at least _LEAST_EFFECTIVE count
+        ("effective", "f8"),  # (sum of weights)^2 / sum of their squares; see _LEAST_EFFECTIVE
         ("room", "f8"),  # the longest side of its parent
         ("halvings", "i8", (3,)),  # the medians along each axis that led to it
         ("wanted", "f8"),  # the effective count that its kernel is scaled to; with twice as many it is cut

@@ -182,9 +182,8 @@ def limit_by_time(block: Record) -> None:
         turning, remembered = frequency * (1 / _PHASE), 0.0 if first else block.last_turning[lane]
         if first or turning >= 0.7 * remembered:
             block.last_turn_step[lane] = block.step[lane]
-        recurs = (
-            block.step[lane] - block.last_turn_step[lane] < 2 * math.pi / _PHASE
-        )  # or it was no oscillation
+        # A turn that does not recur within a period was no oscillation.
+        recurs = block.step[lane] - block.last_turn_step[lane] < 2 * math.pi / _PHASE
         turning = larger(turning, (_PEAK_MEMORY if recurs else _MEMORY) * remembered)
         block.last_change[lane], block.last_trend[lane] = smaller(changing, _MOST_STEPS * per_run), trend
         block.last_peak[lane], block.last_turning[lane] = peak, turning

@@ -6,10 +6,9 @@ from typing import Any
 import numba
 from numba.extending import register_jitable
 
-from cosmito import units
+from cosmito import readable, units
 from cosmito.arrays import Dimensional, Floats
 from cosmito.errors import InputError
-from cosmito.gas import readable
 from cosmito.gas.analytic_kernel import TIME, block_kernel, settings
 from cosmito.gas.base import Gas, Sampler, Traits
 from cosmito.gas.composition import ABUNDANCES

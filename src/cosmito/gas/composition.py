@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from cosmito import units
+from cosmito import readable, units
 from cosmito.arrays import Array
 from cosmito.constants import HYDROGEN_MASS
 from cosmito.errors import InputError, choose
-from cosmito.gas import readable
 
 ABUNDANCES = ("H0", "Hplus", "H2", "He0", "Heplus", "Heplusplus")
 

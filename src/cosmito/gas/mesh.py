@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 import astropy.units as u
 import numpy as np
 
-from cosmito import ranks, units
+from cosmito import ranks, readable, units
 from cosmito.arrays import Array, Dimensional, Floats
 from cosmito.errors import InputError
 from cosmito.fingerprint import array_digest
 from cosmito.gas import probe as channels
-from cosmito.gas import readable
 from cosmito.gas.base import Domain, Gas, Traits
 from cosmito.gas.composition import Composition
 from cosmito.gas.leaves import Leaves

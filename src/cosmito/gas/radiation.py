@@ -7,10 +7,9 @@ import astropy.units as u
 import numpy as np
 from astropy.constants import c, sigma_sb
 
-from cosmito import units
+from cosmito import readable, units
 from cosmito.arrays import Dimensional
 from cosmito.errors import InputError
-from cosmito.gas import readable
 
 MAX_BLACKBODIES = 8
 

@@ -20,6 +20,7 @@ from cosmito.gas.uniform import UniformGas
 
 GAS_FILE = "gas.h5"
 _FORMAT = "cosmito gas"
+_LOST = "The gas of this run cannot be found again."
 _REMEDY = "Make the gas that the run used, and pass it: cosmito.read(path, gas=...)."
 
 
@@ -87,10 +88,10 @@ def rebuild(description: dict[str, Any], folder: Path) -> Gas:
     try:
         return _rebuilt(description, Path(folder))
     except CosmitoError as error:
-        cause = str(error).removesuffix(_REMEDY).strip()
+        cause = str(error).removeprefix(_LOST).removesuffix(_REMEDY).strip()
     except (OSError, LookupError, TypeError, ValueError, AttributeError) as error:
         cause = f"Its record is missing or damaged ({type(error).__name__}: {error})."
-    raise InputError(printable(f"The gas of this run cannot be found again. {cause} {_REMEDY}"))
+    raise InputError(printable(f"{_LOST} {cause} {_REMEDY}"))
 
 
 def _rebuilt(description: dict[str, Any], folder: Path) -> Gas:
@@ -139,7 +140,7 @@ def _grid(description: dict[str, Any], path: Path) -> GridGas:
 
     digest = description["digest"]
     if not path.is_file():
-        raise InputError(f"Its cells were saved in {path}, which is missing.")
+        raise InputError(f"Its cells are in {GAS_FILE}, in the run's output folder, but there is no {path}.")
     with h5py.File(path, "r") as file:
         if digest not in file:
             raise InputError(f"{path} holds other gas.")

@@ -7,10 +7,10 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from cosmito import units
+from cosmito import readable, units
 from cosmito.arrays import Dimensional
 from cosmito.errors import InputError
-from cosmito.gas import mesh, readable
+from cosmito.gas import mesh
 from cosmito.gas.base import Sampler
 from cosmito.gas.mesh import BoxedGas, MeshGas
 from cosmito.gas.probe import GAS_KERNEL, GasData

@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from cosmito import units
+from cosmito import readable, units
 from cosmito.arrays import Dimensional, Floats, Record
 from cosmito.errors import InputError
 from cosmito.gas import probe as channels
-from cosmito.gas import readable
 from cosmito.gas.base import Gas, Sampler, Traits, density_scale, ion_fraction, warn_if_faster_than_light
 from cosmito.gas.composition import mass_per_hydrogen
 from cosmito.gas.probe import GAS_KERNEL, GasData

@@ -12,19 +12,9 @@ from numba.core import compiler, ir, ir_utils
 
 _ARITHMETIC = (operator.add, operator.sub, operator.mul, operator.truediv, operator.pow)
 _CONTINUOUS = {
-    "coefficients",
-    "abs",
-    "fabs",
-    "min",
-    "max",
-    "minimum",
-    "maximum",
-    "clip",
-    "interp",
-    "float",
-    "hypot",
+    *("coefficients", "abs", "fabs", "min", "max", "minimum", "maximum", "clip", "interp", "float", "hypot"),
+    *("sqrt", "pow", "power", "exp", "log", "log10", "sin", "cos", "tanh", "cosh"),
 }
-_CONTINUOUS |= {"sqrt", "pow", "power", "exp", "log", "log10", "sin", "cos", "tanh", "cosh"}
 
 
 class Inspection:

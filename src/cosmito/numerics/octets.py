@@ -16,6 +16,8 @@ from cosmito.numerics.intrinsics import address, fused
 
 _SINGLES = ir.VectorType(ir.FloatType(), 8)
 _DOUBLES = ir.VectorType(ir.DoubleType(), 8)
+#: Interleaves the lower halves of two vectors.
+_ZIP = (0, 8, 1, 9, 2, 10, 3, 11)
 
 
 class _Octet(types.Type):
@@ -114,6 +116,3 @@ def spread(typing: Any, octets: Any, first: Any, rows: Any, start: Any, pitch: A
         return context.get_dummy_value()
 
     return types.void(octets, types.int64, rows, types.int64, types.int64, scales), generate
-
-
-_ZIP = (0, 8, 1, 9, 2, 10, 3, 11)

@@ -58,9 +58,8 @@ def _replacement(code: Any, value: Any) -> tuple[Any, list[Any]] | None:
         return None
     if value.op == "binop" and value.fn is operator.pow:
         exponent = definition(code, value.rhs)
-        if not (
-            isinstance(exponent, ir.Const) and exponent.value in (0.5, 1, 2, -1)
-        ):  # LLVM does these better
+        simple = isinstance(exponent, ir.Const) and exponent.value in (0.5, 1, 2, -1)
+        if not simple:  # LLVM does the simple ones better
             return _POWER, [value.lhs, value.rhs]
     if value.op == "call" and not value.kws and not value.vararg:
         function = callee(code, value)

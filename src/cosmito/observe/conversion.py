@@ -52,9 +52,3 @@ def spectrum_unit(given: Any, usual: u.UnitBase, energy: u.Quantity) -> u.Quanti
     if factor is None:
         raise InputError(f"unit: this spectrum cannot be given in '{wanted}'. Try {examples}.")
     return (usual * factor / energy).to(wanted)
-
-
-def readable(length: float) -> u.Quantity:
-    """A length in cm, in the astronomer's unit that suits it."""
-    unit = next((unit for unit in (u.Mpc, u.kpc) if length >= unit.to(u.cm)), u.pc)
-    return (length * u.cm).to(unit if length > 1e-3 * u.pc.to(u.cm) else u.au)

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cosmito.errors import InputError, printable
+from cosmito.processes import registry
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,6 +42,12 @@ def axes_or_new(axes: "Axes | None") -> "Axes":
     if not isinstance(axes, Axes):
         raise InputError(f"ax must be matplotlib Axes, but is {axes!r:.80}.")
     return axes
+
+
+def process_style(name: str) -> dict[str, Any]:
+    """The colour and the label that a process has in every figure."""
+    words = name.replace("_", " ").replace("compton", "Compton").replace("coulomb", "Coulomb")
+    return {"color": PALETTE[registry.NAMES.index(name) % len(PALETTE)], "label": words}
 
 
 def set_title(axes: "Axes", text: object) -> None:

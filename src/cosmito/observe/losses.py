@@ -12,7 +12,7 @@ from cosmito.gas.base import Gas
 from cosmito.gas.local import LocalGas
 from cosmito.observe.arguments import Energies, require_gas
 from cosmito.observe.spectra import gas_at
-from cosmito.processes import registry
+from cosmito.processes import registry, validity
 from cosmito.processes.base import Interaction, Process, amount_of
 from cosmito.species import Species, species_named
 
@@ -67,11 +67,11 @@ def interactions_in(gas: LocalGas, process: Process, species: Species) -> Iterat
 
 
 def _warn_outside_range(processes: Sequence[Process], species: Species, energies: Energies) -> None:
-    ranges = registry.valid_ranges(processes)
-    if count := registry.outside_range(ranges, species.code, energies.erg).sum():
+    ranges = validity.valid_ranges(processes)
+    if count := validity.outside_range(ranges, species.code, energies.erg).sum():
         warn(
             f"kinetic_energy: {count} of {len(energies.erg)} values lie outside the range in which the "
-            f"microphysics holds ({registry.range_text(ranges, species.code)}). "
+            f"microphysics holds ({validity.range_text(ranges, species.code)}). "
             "Their rates are extrapolated.",
             RangeWarning,
         )

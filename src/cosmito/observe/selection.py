@@ -9,7 +9,7 @@ from cosmito import units
 from cosmito.arrays import Array
 from cosmito.errors import InputError, canonical, choose
 from cosmito.packets import NO_SOURCE, PRODUCED
-from cosmito.processes import registry
+from cosmito.processes import validity
 from cosmito.processes.base import Process
 from cosmito.species import SPECIES, species_named
 
@@ -53,6 +53,6 @@ def _several(given: Any) -> list[Any]:
 
 def warn_of_extrapolation(processes: Sequence[Process], records: Array, chosen: Array, result: str) -> None:
     """Warn if chosen packets that matter to a `result`, such as "spectrum", lie outside the range of the models."""
-    registry.warn_outside_range(
+    validity.warn_outside_range(
         processes, records, f"In this {result}", chosen=chosen, negligible=_NEGLIGIBLE
     )

@@ -10,7 +10,7 @@ from cosmito.arrays import Array, Floats
 from cosmito.engine.problem import Problem
 from cosmito.errors import InputError, RangeWarning, warn
 from cosmito.packets import PACKET
-from cosmito.processes import registry
+from cosmito.processes import validity
 from cosmito.processes.tables import MOMENTA
 from cosmito.processes.targets import target_amount
 from cosmito.ranks import launched_size
@@ -55,7 +55,7 @@ def preflight(problem: Problem, plan: Plan, seed: int, *, warns: bool = True) ->
             warn(f"{missed} bursts come before start_time, or at or after until, so they inject nothing.")
         _warn_of_missing_field(problem, trial["position"])
         _warn_of_one_field_line(problem, plan, np.concatenate([trial["position"], initial["position"]]))
-        warned = _warn_of_energies(problem, injection) or registry.warn_outside_range(
+        warned = _warn_of_energies(problem, injection) or validity.warn_outside_range(
             problem.processes, problem.initial, "Initial packets"
         )
 
@@ -157,7 +157,7 @@ def _warn_of_one_field_line(problem: Problem, plan: Plan, births: Floats) -> Non
 
 def _warn_of_energies(problem: Problem, injection: Injection) -> bool:
     """One warning for all that the sources inject below the floor, and one for all outside the models' range."""
-    ranges = registry.valid_ranges(problem.processes) * (1 - 1e-6, 1 + 1e-6)
+    ranges = validity.valid_ranges(problem.processes) * (1 - 1e-6, 1 + 1e-6)
     total, below, beyond = np.zeros((3, 2))
     affected = set()
     for sampler, particles in injection.particles_by_spectrum():
@@ -170,7 +170,7 @@ def _warn_of_energies(problem: Problem, injection: Injection) -> bool:
         beyond += amounts * outside
         affected |= {code} if outside.any() else set()
     limits = ", ".join(
-        registry.range_text(registry.valid_ranges(problem.processes), code) for code in sorted(affected)
+        validity.range_text(validity.valid_ranges(problem.processes), code) for code in sorted(affected)
     )
     for amounts, where in (
         (below, "below the momentum floor, where they are removed at once. Raise the spectrum's minimum"),

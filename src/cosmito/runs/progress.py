@@ -1,6 +1,7 @@
 """Showing how far a run has come: a bar on a terminal, plain lines in a log."""
 
 import contextlib
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -12,25 +13,27 @@ _PATIENCE, _LINE_INTERVAL = 2.0, 30.0
 _ENOUGH, _LONG_ENOUGH = 0.01, 120.0
 
 
+class _Estimate:
+    """The time to go, from the pace since progress was first seen. Compilation lies before that."""
+
+    def __init__(self, first_share: float) -> None:
+        self._share, self._seen = first_share, math.inf
+
+    def __call__(self, share: float) -> str:
+        now = time.monotonic()
+        if share > self._share and math.isinf(self._seen):
+            self._share, self._seen = share, now
+        gained, waited = share - self._share, now - self._seen
+        if gained <= 0 or (gained < _ENOUGH and waited < _LONG_ENOUGH):
+            return "estimating the time"
+        return f"about {timedelta(seconds=round(min(waited * (1 - share) / gained, 1e9)))} to go"
+
+
 @contextlib.contextmanager
 def progress_display(wanted: bool | None, first_share: float = 0.0) -> Iterator[Callable[[float], None]]:
     """Yields a function that takes the share done. With `wanted` None, a short run shows nothing."""
     began = time.monotonic()
-
-    first: list[float] = []  # when progress was first seen, and how much; compilation lies before that
-
-    def remaining(share: float) -> str:
-        if share > first_share and not first:
-            first.extend((time.monotonic(), share))
-        if (
-            not first
-            or (share - first[1] < _ENOUGH and time.monotonic() - first[0] < _LONG_ENOUGH)
-            or share <= first[1]
-        ):
-            return "estimating the time"
-        seconds = (time.monotonic() - first[0]) * (1 - share) / (share - first[1])
-        return f"about {timedelta(seconds=round(min(seconds, 1e9)))} to go"
-
+    remaining = _Estimate(first_share)
     if wanted is False:
         yield lambda share: None
     elif sys.stderr.isatty():

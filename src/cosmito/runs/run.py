@@ -14,7 +14,7 @@ from cosmito.engine.stepper import Interval, Stepper
 from cosmito.engine.supervisor import Supervisor
 from cosmito.errors import InputError, RunError, warn
 from cosmito.packets import in_id_order
-from cosmito.processes import registry
+from cosmito.processes import validity
 from cosmito.ranks import world
 from cosmito.runs import restart
 from cosmito.runs.output import Output
@@ -189,7 +189,7 @@ class Run:
             tables = {"packets": in_id_order(state.held), "removed": in_id_order(state.removed)}
             snapshot = Snapshot(header, tables, self._problem.gas)
             if self._problem.processes and not forecast.warned_of_range:
-                registry.warn_outside_range(
+                validity.warn_outside_range(
                     self._problem.processes, tables["packets"], "At the end", negligible=1e-6
                 )
         budget = header["budget"]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cosmito import units
+from cosmito import readable, units
 from cosmito.arrays import Array, Dimensional, Floats
 from cosmito.errors import InputError
 from cosmito.fingerprint import array_digest, describe_function
@@ -80,6 +80,9 @@ class Source:
         self._set("acceleration", units.points(acceleration, "acceleration", units.ACCELERATION))
         self._set_strength({"luminosity": luminosity, "rate": rate, "energy": energy})
         self._set_times(start, end)
+
+    def __repr__(self) -> str:
+        return readable.summary(self)
 
     def _set(self, column: str, values: Floats, name: str = "") -> None:
         count = len(self._emitters)

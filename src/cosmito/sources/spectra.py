@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cosmito import units
+from cosmito import readable, units
 from cosmito.arrays import Dimensional, Floats
 from cosmito.errors import InputError, warn
 from cosmito.sources.spectrum_file import read_spectrum
@@ -37,6 +37,9 @@ class Spectrum(ABC):
     @functools.cached_property
     def _key(self) -> str:
         return json.dumps(self._describe())
+
+    def __repr__(self) -> str:
+        return readable.summary(self)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Spectrum) and self._key == other._key

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
+from cosmito import readable
 from cosmito.arrays import Floats, Record
 from cosmito.constants import SPEED_OF_LIGHT
 from cosmito.errors import choose
@@ -90,6 +91,9 @@ class Transport(ABC):
 
     def __init__(self, streaming_direction: str) -> None:
         self._direction = choose(streaming_direction, ("field", "down_gradient"), "streaming_direction")
+
+    def __repr__(self) -> str:
+        return readable.summary(self)
 
     @abstractmethod
     def _kernel(self) -> Any:

@@ -10,12 +10,12 @@ from cosmito import units
 from cosmito.arrays import Array, Dimensional, Floats
 from cosmito.errors import InputError, warn
 from cosmito.observe.arguments import counts
-from cosmito.observe.conversion import readable
 from cosmito.observe.directions import unit_vector, upward
 from cosmito.observe.maps.geometry import Rays
 from cosmito.observe.maps.scene import Scene
 from cosmito.observe.maps.smoothing import Canvas, Pyramid
 from cosmito.observe.maps.view import Sight, View
+from cosmito.readable import in_fitting_unit
 
 _FWHM = math.sqrt(8 * math.log(2))
 #: A beam is followed to this many standard deviations.
@@ -123,10 +123,10 @@ class Frame(View):
         return blurred[:, margin:-margin, margin:-margin]
 
     def summary(self) -> list[tuple[str, str]]:
-        rows = [("pixels", f"{self.shape[1]} x {self.shape[0]}, of {readable(self.pixel):.4g}")]
+        rows = [("pixels", f"{self.shape[1]} x {self.shape[0]}, of {in_fitting_unit(self.pixel):.4g}")]
         if self.distance:
             angle = (self.pixel / self.distance * u.rad).to(u.arcsec)
-            rows += [("distance", f"{readable(self.distance):.4g}, where a pixel is {angle:.4g}")]
+            rows += [("distance", f"{in_fitting_unit(self.distance):.4g}, where a pixel is {angle:.4g}")]
         return [*rows, ("seen from", "({:.3g}, {:.3g}, {:.3g})".format(*self.towards + 0.0))]
 
 

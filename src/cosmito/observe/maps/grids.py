@@ -10,9 +10,9 @@ from cosmito import units
 from cosmito.arrays import Dimensional, Floats
 from cosmito.errors import InputError
 from cosmito.observe.arguments import counts
-from cosmito.observe.conversion import readable
 from cosmito.observe.maps.scene import Scene
 from cosmito.observe.maps.tracers import UNITS, Tracers
+from cosmito.readable import in_fitting_unit
 
 _MOST_CELLS = 1024
 
@@ -69,7 +69,9 @@ class CosmicRayGrid:
 
     def __repr__(self) -> str:
         cells = " x ".join(map(str, self.energy_density.shape))
-        sides = " x ".join(f"{readable(side):.4g}" for side in (self.right_edge - self.left_edge).value)
+        sides = " x ".join(
+            f"{in_fitting_unit(side):.4g}" for side in (self.right_edge - self.left_edge).value
+        )
         return f"<CosmicRayGrid: {cells} cells over {sides}, of {', '.join(UNITS)}>"
 
 

@@ -10,13 +10,13 @@ from cosmito import units
 from cosmito.arrays import Array, Dimensional, Floats
 from cosmito.errors import InputError
 from cosmito.observe.arguments import default_length
-from cosmito.observe.conversion import readable
 from cosmito.observe.directions import dot
 from cosmito.observe.maps.geometry import shell_volumes
 from cosmito.observe.maps.scene import Scene
 from cosmito.observe.particles import particle_table
 from cosmito.observe.selection import Selection
 from cosmito.packets import selected
+from cosmito.readable import in_fitting_unit
 from cosmito.regions import depth_inside, wrapped
 from cosmito.species import MASSES, speed
 
@@ -58,5 +58,5 @@ def local_flux(
     speeds = speed(records["momentum"], MASSES[records["species"]])
     records["weight"] *= visits[visits > 0] * speeds / (4 * math.pi * volume)
     table = particle_table(records, selection, edges, (u.cm**2 * u.s * u.sr) ** -1)
-    table.meta["radius"] = readable(reach)
+    table.meta["radius"] = in_fitting_unit(reach)
     return table

@@ -16,8 +16,8 @@ from cosmito import units
 from cosmito.arrays import Floats
 from cosmito.errors import InputError, choose
 from cosmito.observe import figures
-from cosmito.observe.conversion import readable
 from cosmito.observe.maps.spectral_axis import SpectralAxis
+from cosmito.readable import in_fitting_unit
 
 _SIGNED = ("q", "u", "rotation_measure", "spectral_index")
 _DECADES = 4
@@ -84,7 +84,7 @@ def _floored(values: Floats, style: dict[str, Any]) -> Floats:
 
 
 def _draw_image(axes: Axes, view: Any, values: Floats, style: dict[str, Any]) -> Any:
-    half_width = readable(view.pixel * view.shape[1] / 2)
+    half_width = in_fitting_unit(view.pixel * view.shape[1] / 2)
     x, y = half_width.value, half_width.value * view.shape[0] / view.shape[1]
     # Either both axes are coordinates of the simulation, or both are offsets from the centre.
     aligned = np.count_nonzero(view.axes) == 3

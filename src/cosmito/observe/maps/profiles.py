@@ -10,12 +10,12 @@ from cosmito import units
 from cosmito.arrays import Array, Dimensional, Floats
 from cosmito.errors import InputError, choose
 from cosmito.observe.arguments import default_length
-from cosmito.observe.conversion import readable
 from cosmito.observe.directions import unit_vector
 from cosmito.observe.maps import geometry
 from cosmito.observe.maps.scene import Scene
 from cosmito.observe.maps.tracers import UNITS, Tracers
 from cosmito.observe.sampling import BATCHES, batch_of, sampling_error
+from cosmito.readable import in_fitting_unit
 
 if TYPE_CHECKING:
     from astropy.table import QTable
@@ -57,7 +57,7 @@ def profile(
     if bounds is None:
         farthest = default_length(np.abs(place).max(initial=0), "edges")
         bounds = np.linspace(-farthest if kind == "vertical" else 0, farthest, _BINS + 1)
-        unit = readable(farthest).unit
+        unit = in_fitting_unit(farthest).unit
     volumes = _volumes(kind, scene.packet_walls(), middle, pole, bounds, limit)
 
     counted = (place >= bounds[0]) & (place <= bounds[-1]) & (reach <= limit)

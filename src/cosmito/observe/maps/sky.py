@@ -11,13 +11,13 @@ import numpy as np
 from cosmito import units
 from cosmito.arrays import Array, Dimensional, Floats
 from cosmito.errors import InputError, warn
-from cosmito.observe.conversion import readable
 from cosmito.observe.directions import dot, unit_vector, upward
 from cosmito.observe.maps.geometry import Rays
 from cosmito.observe.maps.scene import Scene
 from cosmito.observe.maps.sky_beam import SkyBeam, concentration
 from cosmito.observe.maps.smoothing import Canvas, Pyramid
 from cosmito.observe.maps.view import Sight, View
+from cosmito.readable import in_fitting_unit
 from cosmito.species import SPECIES
 
 _FACES, _MOST_NSIDE = 12, 4096
@@ -82,7 +82,7 @@ class Sky(View):
         self._softening = float(radius.max(initial=0))
         if (crowd := np.bincount(species[distance < radius], minlength=1).max()) > _CROWD:
             warn(
-                f"{crowd} packets cluster within {readable(self._softening):.3g} of the observer, where flux is "
+                f"{crowd} packets cluster within {in_fitting_unit(self._softening):.3g} of the observer, where flux is "
                 "softened and spread over the sky. If they are a real source, give a smaller softening."
             )
         return radius
@@ -144,7 +144,7 @@ class Sky(View):
             ("pixels", f"HEALPix, nside {self.nside}, RING order, of {side:.3g} deg"),
             ("observer", place),
         ]
-        return rows + ([("softening", f"{readable(self._softening):.3g}")] if self._softening else [])
+        return rows + ([("softening", f"{in_fitting_unit(self._softening):.3g}")] if self._softening else [])
 
 
 def _spacing(distance: Floats) -> float:

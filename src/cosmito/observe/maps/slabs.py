@@ -8,12 +8,12 @@ from cosmito import units
 from cosmito.arrays import Dimensional
 from cosmito.errors import InputError, choose
 from cosmito.observe.arguments import default_length, switch
-from cosmito.observe.conversion import readable
 from cosmito.observe.maps.frame import Frame
 from cosmito.observe.maps.geometry import Rays, crossing, span
 from cosmito.observe.maps.results import Map
 from cosmito.observe.maps.scene import Scene
 from cosmito.observe.maps.tracers import UNITS, Tracers
+from cosmito.readable import in_fitting_unit
 
 if TYPE_CHECKING:
     pass
@@ -56,5 +56,5 @@ def slab_map(
             lambda rows: tracers.influence(name, canvas.paint(layers, rows), densities),
             tracers.influence(name, densities, densities),
         )
-    notes = [("depth", f"{readable(far - near):.4g}")]
+    notes = [("depth", f"{in_fitting_unit(far - near):.4g}")]
     return Map(frame, name, {key: values << UNITS[name] for key, values in result.items()}, notes)
