@@ -13,7 +13,7 @@ import astropy.units as u
 import numpy as np
 from scaling import peak_bytes
 from scipy.spatial import cKDTree
-from timing import Row, least_time, show
+from timing import Row, least_in_turn, least_time, least_times, show
 
 import cosmito as cm
 from cosmito import ranks
@@ -45,7 +45,9 @@ def reconstruction() -> Iterator[Row]:
         least_time(lambda: cm.reconstruct(large, 1), 1) / seconds,
         "at most 13",
     )
-    one, two = (least_time(lambda n=n: cm.reconstruct(small, n), 5, time.perf_counter) for n in (1, 2))
+    one, two = least_times(
+        *[lambda n=n: cm.reconstruct(small, n) for n in (1, 2)], repeats=7, clock=time.perf_counter
+    )
     yield "Speed on two threads over one", one / two, "at least 1.7"
 
 
@@ -64,18 +66,23 @@ def job() -> None:
         print(json.dumps(np.max(figures, axis=0).tolist()))
 
 
-def many_ranks() -> Iterator[Row]:
+def launch(ranks: int) -> list[float]:
     mpiexec = str(shutil.which("mpiexec", path=Path(sys.executable).parent))
+    command = [mpiexec, "-n", str(ranks), sys.executable, Path(__file__).resolve(), "job"]
     with tempfile.TemporaryDirectory() as scratch:  # ranks share their result through a file
-        runs = {
-            count: json.loads(
-                subprocess.check_output(
-                    [mpiexec, "-n", str(count), sys.executable, Path(__file__).resolve(), "job"], cwd=scratch
-                )
-            )
-            for count in (1, 2, 4, 8)
-        }
-    yield "Non-linear run of 1e5 packets: speed on 2 ranks over 1", runs[1][0] / runs[2][0], "at least 1.5"
+        return json.loads(subprocess.check_output(command, cwd=scratch))
+
+
+def many_ranks() -> Iterator[Row]:
+    runs = {}
+
+    def seconds(ranks: int) -> float:
+        runs[ranks] = launch(ranks)
+        return runs[ranks][0]
+
+    one, two = least_in_turn([lambda: seconds(1), lambda: seconds(2)])
+    runs |= {count: launch(count) for count in (4, 8)}
+    yield "Non-linear run of 1e5 packets: speed on 2 ranks over 1", one / two, "at least 1.5"
     for count, (_, memory, traffic) in runs.items():
         yield f"... on {count} rank{'s' * (count > 1)}, peak MB of a rank", memory / 1e6, ""
         if count > 1:

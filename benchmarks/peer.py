@@ -1,8 +1,10 @@
 """The same workloads in CRPropa 3's DiffusionSDE or, if that cannot be imported, a NumPy yardstick for it."""
 
+import contextlib
 import os
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import astropy.units as u
@@ -48,6 +50,19 @@ def field(gas: cm.GridGas | cm.UniformGas, cells: int) -> object:
     return crpropa.MagneticFieldGrid(grid)
 
 
+@contextlib.contextmanager
+def _silenced() -> Iterator[None]:
+    """CRPropa prints its number of threads, which would land in the table."""
+    output = os.dup(1)
+    with Path(os.devnull).open("w") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+    try:
+        yield
+    finally:
+        os.dup2(output, 1)
+        os.close(output)
+
+
 def diffuse(
     magnetic_field: object, start: u.Quantity, k_parallel: float, k_perp: float, dt: float, steps: int
 ) -> tuple[float, u.Quantity]:
@@ -65,7 +80,8 @@ def diffuse(
         particle = crpropa.Candidate(_POSITRON, crpropa.GeV, crpropa.Vector3d(*position))
         candidates.push_back(crpropa.CandidateRefPtr(particle))
     began = time.process_time()
-    modules.run(candidates, False)
+    with _silenced():
+        modules.run(candidates, False)
     seconds = time.process_time() - began
     ends = [candidate.current.getPosition() for candidate in candidates]
     return seconds / (len(start) * steps), [[end.x, end.y, end.z] for end in ends] * u.m

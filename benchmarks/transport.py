@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import astropy.units as u
 import numpy as np
 import peer
-from timing import Row, least_time, show
+from timing import Row, least_time, least_times, show
 
 import cosmito as cm
 from cosmito.constants import PROTON_MASS, SPEED_OF_LIGHT
@@ -43,10 +43,8 @@ def uniform_field() -> Iterator[Row]:
         cm.PowerLawTransport(K * K_UNIT, 0.25 * K * K_UNIT, index=0.5),
         cm.CustomTransport(power_law, parameters={"k_perp": 0.25 * K}),
     )
-    built_in, custom = (
-        least_time(run(gas, transport, start, steps, max_step=DT * u.s)) / (len(start) * steps)
-        for transport in transports
-    )
+    runs = [run(gas, transport, start, steps, max_step=DT * u.s) for transport in transports]
+    built_in, custom = np.divide(least_times(*runs, repeats=5), len(start) * steps)
     yardstick = peer.yardstick()
     theirs = peer.YARDSTICKS["uniform"] * yardstick
     if peer.crpropa:
@@ -85,19 +83,15 @@ def turbulent_grid(cells: int, *, extras: bool = False) -> Iterator[Row]:
             100 * np.abs(ratios - 1).max(),
             "",
         )
-    custom = least_time(run(gas, cm.CustomTransport(power_law), start, steps))
-    yield "... a user's function over the built-in power law", custom / ours, "at most 1.3"
     species = np.resize(["proton", "electron", "positron"], len(start))
     losses = run(gas, transport, start, steps, species, processes="all")
-    per_step = least_time(losses) / losses().steps
-    yield (
-        "... a step with all seven processes over one with none",
-        per_step / (ours / plain().steps),
-        "at most 2",
+    ours, custom, with_losses = least_times(
+        plain, run(gas, cm.CustomTransport(power_law), start, steps), losses
     )
-    one, two = (
-        least_time(run(gas, transport, start, steps, threads=n), clock=time.perf_counter) for n in (1, 2)
-    )
+    yield "... a user's function over the built-in power law", custom / ours, "at most 1.3"
+    per_step = with_losses / losses().steps / (ours / plain().steps)
+    yield "... a step with all seven processes over one with none", per_step, "at most 2"
+    one, two = least_times(plain, run(gas, transport, start, steps, threads=2), clock=time.perf_counter)
     yield "... speed on two threads over one", one / two, "at least 1.8"
 
 
