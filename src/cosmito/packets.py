@@ -239,9 +239,3 @@ def id_order(ids: Array) -> Array | slice:
 def kinetic_energies(records: Array) -> Floats:
     """The kinetic energy of one particle of each packet, in erg."""
     return kinds.kinetic_energy(records["momentum"], kinds.MASSES[records["species"]])
-
-
-def total_energy(records: Array) -> float:
-    """The kinetic energy of all the particles in the packets, in erg."""
-    slabs = (records[start : start + 65536] for start in range(0, len(records), 65536))
-    return float(sum(np.sum(slab["weight"] * kinetic_energies(slab)) for slab in slabs))
