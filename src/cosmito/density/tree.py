@@ -80,7 +80,11 @@ class Tree:
     def finish(self, points: Floats) -> Array:
         """Grow this rank's subtrees from all their points, and return the leaf of each."""
         label, self.nodes = leaves_of(self.top, points), self.top.copy()
-        self._grow(points, label, np.flatnonzero(np.bincount(label)), 0, World())
+        own, weight = np.flatnonzero(np.bincount(label)), points[:, WEIGHT]
+        # The rounding of the shared sums depends on which ranks held the points before, as after a restart.
+        sums = np.transpose([np.bincount(label, each)[own] for each in (None, weight, weight**2)])
+        self.nodes["effective"][own] = _effective(sums)
+        self._grow(points, label, own, 0, World())
         return label
 
     def _grow(self, points: Floats, label: Array, leaves: Array, largest: int, world: World) -> None:
@@ -132,9 +136,14 @@ def _surveyed(points: Floats, label: Array, nodes: Array, count: int, world: Wor
     new, filled = np.zeros(count, NODE), sums[:, 0] > 0
     corners[~filled] = 0
     new["low"], new["high"], new["count"] = corners[:, :3], -corners[:, 3:], sums[:, 0]
-    effective = np.divide(sums[:, 1] ** 2, sums[:, 2], out=np.zeros(count), where=sums[:, 2] > 0)
-    new["effective"] = np.maximum(effective, _LEAST_EFFECTIVE * sums[:, 0])
+    new["effective"] = _effective(sums)
     return new
+
+
+def _effective(sums: Array) -> Floats:
+    """From rows of the count, the sum of the weights, and the sum of their squares."""
+    effective = np.divide(sums[:, 1] ** 2, sums[:, 2], out=np.zeros(len(sums)), where=sums[:, 2] > 0)
+    return np.maximum(effective, _LEAST_EFFECTIVE * sums[:, 0])
 
 
 @kernel
