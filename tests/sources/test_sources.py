@@ -225,6 +225,6 @@ def test_too_many_packets_on_one_field_line_are_queried():
     transport = cm.PowerLawTransport(streaming_speed="alfven", streaming_direction="down_gradient")
     with (
         warnings.catch_warnings(action="error"),
-        pytest.raises(cm.CosmitoWarning, match="neighbours to 10000"),
+        pytest.raises(cm.CosmitoWarning, match="neighbours to 3000"),
     ):
         born(cm.Source("proton", GEV, "1 W"), 300_000, transport=transport)

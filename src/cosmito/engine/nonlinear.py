@@ -13,7 +13,7 @@ from cosmito.arrays import Array, Floats
 from cosmito.density.estimator import Estimator, in_box
 from cosmito.density.fields import BROAD_GRADIENTS, CURVATURE, GRADIENT, WIDTHS
 from cosmito.density.points import points_of
-from cosmito.density.settings import Space
+from cosmito.density.settings import Smoothing, Space
 from cosmito.density.sharing import Route, Workers
 from cosmito.density.tree import Tree
 from cosmito.engine.field_rows import FieldRows
@@ -28,6 +28,9 @@ from cosmito.ranks import World
 
 #: After this many steps that needed wider kernels, a warning is due.
 _MANY_UNRESOLVED = 100
+#: On one field line, a kernel holds at most this share of the packets, or else the second number of them. A wider
+#: one would blur the fronts of a small cloud, and packets would pile up behind them.
+_OF_LINE, _FEWEST_ON_LINE = 1 / 16, 64
 
 
 class Cloud(NamedTuple):
@@ -70,6 +73,7 @@ class _Driver:
         self._stepper, self._workers, self._world = stepper, workers, world
         problem = stepper.problem
         self._space = Space(*problem.periodic_box, problem.walls)
+        self._on_one_line = world.together(lambda: problem.streams_on_one_line)
         self._rows = rows = FieldRows(problem, stepper.key, world)
         self._fields, self._derivatives = rows.fields, rows.derivatives
         # Drifts from the sharper derivatives get twice the packets, or their noise would add to the diffusion.
@@ -152,7 +156,7 @@ class _Driver:
         history, tree = np.zeros((len(packets), 0)) if history is None else history, None
         if self._world.size > 1:
             points = in_box(points_of(packets, []), self._space)
-            tree = Tree(points, self._smoothing, self._world)
+            tree = Tree(points, self._smoothing_for(packets), self._world)
             route = Route(tree.rank_of(points), self._world)
             packets, history = route.send(packets), route.send(history)
         order = id_order(packets["id"])
@@ -160,9 +164,15 @@ class _Driver:
         estimator = self._estimator(packets, tree=tree)
         return Cloud(packets, estimator.at_own_points(), estimator), history[order]
 
+    def _smoothing_for(self, packets: Array) -> Smoothing:
+        if not self._on_one_line:
+            return self._smoothing
+        most = max(int(_OF_LINE * sum(self._world.gather(len(packets)))), _FEWEST_ON_LINE)
+        return replace(self._smoothing, neighbours=min(self._smoothing.neighbours, most))
+
     def _estimator(self, packets: Array, width: float = 0, tree: Tree | None = None) -> Estimator:
         """With a `width`, no kernel is narrower. Positions are then rounded to it, which keeps the pairs few."""
-        points, smoothing = points_of(packets, self._fields), self._smoothing
+        points, smoothing = points_of(packets, self._fields), self._smoothing_for(packets)
         if width:
             width = float(np.min(self._space.period[self._space.period > 0] / 2, initial=width))
             points[:, :3], smoothing = np.round(points[:, :3] / width) * width, smoothing.widened(width)

@@ -19,7 +19,7 @@ from cosmito.gas.base import Gas
 from cosmito.processes.base import Process
 from cosmito.processes.tables import ProcessTables
 from cosmito.processes.tabulation import tabulate
-from cosmito.regions import WALL, Region, depth_inside, faces
+from cosmito.regions import WALL, Region, depth_inside, faces, wrapped
 from cosmito.sources.source import Source
 from cosmito.species import CHARGES, MASSES, SPECIES, Momentum, momentum_from_energy
 from cosmito.transport.interface import Transport
@@ -105,6 +105,21 @@ class Problem:
     @property
     def nonlinear(self) -> bool:
         return bool(self.transport._cosmic_ray_fields)
+
+    @functools.cached_property
+    def streams_on_one_line(self) -> bool:
+        """Whether all packets start on one field line, stay on it, and stream down their gradient."""
+        transport = self.transport
+        if not transport._down_gradient or transport._dependence.crosses_field:
+            return False
+        if any(source._moves or source._shape is not None for source in self.sources):
+            return False
+        places = np.concatenate(
+            [self.initial["position"], *(each._emitters["position"] for each in self.sources)]
+        )
+        field = self.gas._local(wrapped(places[:1], *self.wrapping), self.start_time).magnetic_field
+        across, along = np.cross(places - places[:1], field), (places - places[:1]) @ field.T
+        return bool(abs(across).max(initial=0) <= 1e-3 * abs(along).max(initial=0))
 
     @functools.cached_property
     def physics(self) -> Physics:

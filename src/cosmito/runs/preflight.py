@@ -54,7 +54,7 @@ def preflight(problem: Problem, plan: Plan, seed: int, *, warns: bool = True) ->
         elif missed := injection.bursts_missed():
             warn(f"{missed} bursts come before start_time, or at or after until, so they inject nothing.")
         _warn_of_missing_field(problem, trial["position"])
-        _warn_of_one_field_line(problem, plan, np.concatenate([trial["position"], initial["position"]]))
+        _warn_of_one_field_line(problem, plan)
         warned = _warn_of_energies(problem, injection) or validity.warn_outside_range(
             problem.processes, problem.initial, "Initial packets"
         )
@@ -138,17 +138,9 @@ def _warn_of_missing_field(problem: Problem, births: Floats) -> None:
             )
 
 
-def _warn_of_one_field_line(problem: Problem, plan: Plan, births: Floats) -> None:
-    transport, needed = problem.transport, (plan.primaries + len(problem.initial)) // _PER_NEIGHBOUR
-    if (
-        not transport._down_gradient
-        or transport._dependence.crosses_field
-        or problem.smoothing.neighbours >= needed
-    ):
-        return
-    offsets = births - births[:1]
-    field = problem.gas._local(wrapped(births[:1], *problem.wrapping), problem.start_time).magnetic_field
-    if np.abs(np.cross(offsets, field)).max(initial=0) <= 1e-3 * np.abs(offsets @ field.T).max(initial=0):
+def _warn_of_one_field_line(problem: Problem, plan: Plan) -> None:
+    needed = (plan.primaries + len(problem.initial)) // _PER_NEIGHBOUR
+    if problem.smoothing.neighbours < needed and problem.streams_on_one_line:
         warn(
             "All the packets share one field line, where noise in the pressure gradient will slow their streaming "
             f"by 4% or more. Raise neighbours to {needed}, or use fewer packets."

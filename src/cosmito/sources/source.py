@@ -118,10 +118,14 @@ class Source:
                 raise InputError("A source's end must come after its start.")
 
     @property
+    def _moves(self) -> bool:
+        return bool(self._emitters["velocity"].any() or self._emitters["acceleration"].any()) or callable(
+            self._shape
+        )
+
+    @property
     def _is_steady(self) -> bool:
-        emitters = self._emitters
-        moves = emitters["velocity"].any() or emitters["acceleration"].any() or callable(self._shape)
-        return not moves and bool(np.isinf(emitters["start"]).all() and np.isinf(emitters["end"]).all())
+        return not self._moves and all(np.isinf(self._emitters[time]).all() for time in ("start", "end"))
 
     def _describe(self) -> dict[str, Any]:
         emitters = self._emitters
