@@ -1,4 +1,4 @@
-"""Every release must open this run, which version 0.1.0 wrote. Never regenerate its files."""
+"""Every release must open these runs, which version 0.1.0 wrote. Never regenerate their files."""
 
 from collections import Counter
 from pathlib import Path
@@ -28,3 +28,15 @@ def test_it_opens_whole():
     assert snapshot.configuration["transport"]["index"] == 0.3
     assert u.allclose(snapshot.spectrum("1 GeV")["nuclear"], 8.088e36 / u.s, rtol=0.02)
     assert u.allclose(snapshot.gas.sample([5, 5, 5] * u.pc).hydrogen_density, 5700 / u.cm**3, rtol=1e-6)
+
+
+def test_one_that_two_ranks_wrote_with_row_checksums_opens_whole():
+    snapshot = cm.read(Path(__file__).with_name("format_1") / "two_ranks")
+    packets = snapshot.packets
+    assert Counter(packets.species.tolist()) == {"proton": 17, "electron": 25, "positron": 10}
+    assert Counter(snapshot.removed.species.tolist()) == {"proton": 3, "electron": 6}
+    assert packets.weight.sum() == pytest.approx(1.7433384718006439e50, rel=1e-14)
+    assert packets.position[-1, 2].cgs.value == 3.267951210119016e18
+    assert imbalance(snapshot) < 1e-12
+    assert u.allclose(snapshot.spectrum("1 GHz")["synchrotron"], 1.5337e47 / u.s, rtol=0.02)
+    assert u.allclose(snapshot.gas.sample([5, 5, 5] * u.pc).hydrogen_density, 4165.677 / u.cm**3, rtol=1e-6)
