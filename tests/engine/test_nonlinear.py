@@ -18,6 +18,7 @@ from kit import (
     parsecs,
     rich_simulation,
     simulate,
+    uniform,
 )
 from scipy import integrate, optimize, special
 from shared_data import shared
@@ -242,3 +243,18 @@ def test_streaming_beside_a_current_sheet_and_through_a_singular_point_cools_as_
         growth = np.linalg.norm(parsecs(packets), axis=1) / np.linalg.norm(start, axis=1)
         ratio = (packets.momentum / born.momentum).value * growth ** (2 / 3)
         assert ratio[rows] == pytest.approx(1, abs=error)
+
+
+def test_a_disc_feeds_a_halo_by_streaming_and_diffusion():
+    """The flux is w n - K n' beyond the disc, so n = (1 - exp(w (|z| - 1) / K)) / 2 w; the disc is level with that."""
+    corner, count = np.ones(3) * u.pc, 10_000
+    disc = cm.Box(-corner * [1, 1, 0.2], corner * [1, 1, 0.2])
+    simulation = simulate(
+        uniform(field=(0, 0, 1)),
+        cm.PowerLawTransport(0.1 * K, streaming_speed=SPEED, streaming_direction="down_gradient"),
+        sources=cm.Source("proton", cm.Monoenergetic("1 GeV"), rate=1 / TIME, position=disc),
+        boundary=cm.Box(-corner, corner, kind=["periodic", "periodic", "absorbing"]),
+    )
+    height = abs(parsecs(simulation.run(4 * TIME, count).packets)[:, 2])
+    for top, content in ((0.2, 0.2), (1, 0.9)):
+        assert_mean(4 * (np.arange(count) < np.sum(height < top)), content)

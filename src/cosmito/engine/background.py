@@ -12,9 +12,10 @@ from cosmito.numerics.maths import clamp
 from cosmito.numerics.vectors import dot, load, scaled, shifted, store, unit_vector
 from cosmito.transport.interface import (
     MOMENTUM,
+    NEARBY,
     PARALLEL,
     PERPENDICULAR,
-    STEERING,
+    PRESSURE,
     STREAMING,
     scale_coefficient,
 )
@@ -77,7 +78,10 @@ def orient_coefficients(block: Record) -> None:
     lanes = block.transport
     if block.settings.down_gradient:
         for lane in range(block.count):
-            slope = dot(load(block.direction, lane), load(lanes.cosmic_rays[STEERING:], lane))
+            # Only packets that stream further than they diffuse in a global step can clump: see engine.field_rows.
+            speed, parallel = lanes.value[STREAMING, lane], lanes.value[PARALLEL, lane]
+            row = NEARBY if speed * speed * block.duration[lane] > 2 * parallel else PRESSURE + 1
+            slope = dot(load(block.direction, lane), load(lanes.cosmic_rays[row:], lane))
             scale_coefficient(lanes, STREAMING, lane, -1.0 if slope > 0 else 1.0 if slope < 0 else 0.0)
     unmagnetised = False
     for lane in range(block.count):

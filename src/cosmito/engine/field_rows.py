@@ -12,11 +12,11 @@ from cosmito.engine.stepper import Interval
 from cosmito.numerics import random
 from cosmito.ranks import World
 from cosmito.regions import wrapped
-from cosmito.transport.interface import COSMIC_RAY_ROWS, CURVATURES, PRESSURE, STEERING
+from cosmito.transport.interface import COSMIC_RAY_ROWS, CURVATURES, NEARBY, PRESSURE
 
 #: Where the pressure is level, a packet looks this many kernel widths away, rms. It looks less far on a slope, and
 #: not at all where the pressure changes by the second number over a width.
-_AWAY, _STEEP = 2.0, 0.25
+_AWAY, _STEEP = 2.0, 0.1
 
 
 class FieldRows:
@@ -90,5 +90,5 @@ class FieldRows:
                 direction = 2 * self._uniforms(ids[stuck], interval)[:3].T - 1
                 own[stuck, GRADIENT:] += direction * run[stuck, :1] / results[stuck, :WIDTHS]
         looked = (nearby.any(axis=1) & ~tied)[:, None]
-        rows[:, STEERING:CURVATURES] = np.where(looked, nearby, rows[:, PRESSURE + GRADIENT :][:, :3])
+        rows[:, NEARBY:CURVATURES] = np.where(looked, nearby, rows[:, PRESSURE + GRADIENT :][:, :3])
         return rows

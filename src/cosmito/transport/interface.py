@@ -21,9 +21,9 @@ from cosmito.numerics.compiler import WIDTH, inline
 PARALLEL, PERPENDICULAR, MOMENTUM, STREAMING = range(4)
 COEFFICIENT_NAMES = ("k_parallel", "k_perp", "k_momentum", "streaming_speed")
 
-# Rows of `cosmic_rays`: each field is followed by the three components of its gradient. Next is the gradient that
-# streaming runs down and then, for a model that needs them, the nine second derivatives of each field.
-NUMBER_DENSITY, PRESSURE, ENERGY_DENSITY, STEERING, CURVATURES = 0, 4, 8, 12, 15
+# Rows of `cosmic_rays`: each field is followed by the three components of its gradient. Next is the pressure
+# gradient at a place nearby and then, for a model that needs them, the nine second derivatives of each field.
+NUMBER_DENSITY, PRESSURE, ENERGY_DENSITY, NEARBY, CURVATURES = 0, 4, 8, 12, 15
 COSMIC_RAY_ROWS = CURVATURES + 27
 
 _ROW = (WIDTH,)
