@@ -3,6 +3,7 @@ import math
 import astropy.units as u
 import numpy as np
 import pytest
+from astropy.constants import c
 from hypothesis import given
 from hypothesis import strategies as st
 from kit import PC, TIME, K, assert_mean, at_origin, imbalance, parsecs, simulate, uniform
@@ -129,3 +130,15 @@ def test_a_collapsing_step_is_reported_with_its_place_and_cause():
     simulation = simulate(transport=cm.CustomTransport(stiff, length_scale="1e10 cm"), packets=at_origin(2))
     with pytest.raises(cm.RunError, match=r"packet \d .* at \(.*\) cm .* collapsed .* limited by"):
         simulation.run(TIME)
+
+
+def test_momentum_diffusion_meets_the_floor_within_a_step():
+    """A walk in three dimensions touches a sphere of radius a with the chance (a / p) erfc((p - a) / sqrt(4 K t))."""
+    momentum, count = 1 * u.GeV / c, 20_000
+    transport = cm.PowerLawTransport(k_momentum=0.1 * momentum**2 / TIME)
+    simulation = simulate(
+        transport=transport, packets=at_origin(count, momentum), momentum_floor=0.9 * momentum
+    )
+    snapshot = simulation.run(TIME)
+    assert_mean(np.arange(count) < len(snapshot.removed), 0.9 * math.erfc(0.1 / math.sqrt(0.4)))
+    assert imbalance(snapshot) < 1e-9

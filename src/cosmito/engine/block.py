@@ -59,10 +59,12 @@ _STATE = [
     # The start of the last step, for the trapezoid rule; `depth` is the optical depth to the next collision.
     *_rows("last_momentum", "last_loss", "last_collision_rate", "depth"),
     *_rows("last_losses", "spent", shape=(SINKS,)),
-    # The start of the last step, for engine.jumps.
-    *_rows("last_k", "last_noise", shape=(2,)),
+    # The start of the last step, for engine.jumps and the two engine.rough modules.
+    *_rows("last_k", shape=(2,)),
     *_rows("last_gradient", shape=(2, 3)),
+    *_rows("last_noise", "last_direction", "last_flow", "last_speed_slope", shape=(3,)),
     *_rows("last_reach", "last_allowed", "last_k_momentum", "last_bending"),
+    *_rows("last_speed", "last_streamed", "last_spreading", "last_expansion"),
     # What engine.step_size remembers of changes in time.
     *_rows("last_change", "last_trend", "last_peak", "last_turning", "last_turn_step"),
 ]
@@ -106,7 +108,9 @@ SETTINGS = np.dtype(
                 "coefficients_vary",  # in space
                 "coefficients_drift",  # along a step, other than at random
                 "may_jump",
+                "rough",  # the coefficients follow the gas on a mesh
                 "nonlinear",
+                "reads_cosmic_rays",
                 "streams",
                 "down_gradient",
                 "diffuses_in_momentum",

@@ -17,7 +17,7 @@ from cosmito.numerics import maths, random
 from cosmito.numerics.compiler import routine
 from cosmito.numerics.maths import clamp, larger, smaller
 from cosmito.numerics.vectors import dot, load, scaled, shifted, store
-from cosmito.transport.interface import PARALLEL, PERPENDICULAR
+from cosmito.transport.interface import PARALLEL, PERPENDICULAR, STREAMING
 
 #: A change in ln K is a jump if it lies this far, plus half their size, outside those that the gradients give.
 #: Where there are no gradients, as in a table without interpolation, any change beyond rounding is one.
@@ -26,7 +26,7 @@ _MARGIN, _ROUNDING = 0.03, 1e-9
 
 @stage
 def remember_step(block: Record) -> None:
-    """Keep what the test will need: the coefficients, and the squares of the draws along and across b."""
+    """Keep what the tests will need: the coefficients, and the draw as three standard normals."""
     lanes = block.transport
     for k in (PARALLEL, PERPENDICULAR):
         for lane in range(block.count):
@@ -34,12 +34,14 @@ def remember_step(block: Record) -> None:
             for axis in range(3):
                 block.last_gradient[k, axis, lane] = lanes.gradient[k, axis, lane]
     for lane in range(block.count):
-        normals = load(block.normals, lane)
-        along = dot(normals, load(block.direction, lane))
+        normals, direction = load(block.normals, lane), load(block.direction, lane)
+        along = dot(normals, direction)
         share = clamp(lanes.value[PERPENDICULAR, lane] / lanes.value[PARALLEL, lane], 0.0, 1.0)
         parallel = math.sqrt(1 - share) * block.normals[3, lane] + math.sqrt(share) * along
-        block.last_noise[PARALLEL, lane] = parallel * parallel
-        block.last_noise[PERPENDICULAR, lane] = dot(normals, normals) - along * along
+        store(block.last_noise, lane, shifted(normals, parallel - along, direction))
+        store(block.last_direction, lane, direction)
+        store(block.last_flow, lane, flow_velocity(block, lane))
+        block.last_streamed[lane] = lanes.value[STREAMING, lane]
         other = 1 / block.settings.max_step
         for limit in (rows.BY_FLOW, rows.BY_MOMENTUM, rows.BY_TIME):
             other = larger(other, block.limits[limit, lane])
@@ -65,44 +67,50 @@ def test_jumps(block: Record) -> None:
             block.rates[k, lane] = (excess if after > 0 else -math.inf) if jumped else 0.0
             any_jump |= jumped
     for lane in range(block.count if any_jump else 0):
-        parallel, perpendicular = block.rates[PARALLEL, lane], block.rates[PERPENDICULAR, lane]
-        if (parallel == 0 and perpendicular == 0) or block.fate[lane] == ESCAPED:
-            continue
-        # Only the diffusive part of the step is on trial.
-        start = shifted(load(block.last_position, lane), block.dt[lane], flow_velocity(block, lane))
-        direction = load(block.direction, lane)
-        moved = shifted(load(block.position, lane), -1.0, start)
-        along = scaled(dot(moved, direction), direction)
-        if not _accepted(block, lane):
-            moved = (0.0, 0.0, 0.0)
-        elif perpendicular == -math.inf:  # motion that could not be undone from the far side is dropped
-            moved = along
-        elif parallel == -math.inf:
-            moved = shifted(moved, -1.0, along)
-        else:
-            continue
-        store(block.position, lane, shifted(start, 1.0, moved))
-        block.paused[lane] = 1.0
+        if block.rates[PARALLEL, lane] != 0 or block.rates[PERPENDICULAR, lane] != 0:
+            judge(block, lane, _log_chance(block, lane))
 
 
 @routine
-def _accepted(block: Record, lane: int) -> bool:
-    """Accept with the chance of the reverse step over that of this one, each per unit of time."""
-    parallel, perpendicular = block.last_k[PARALLEL, lane], block.last_k[PERPENDICULAR, lane]
-    factors = (math.exp(block.rates[PARALLEL, lane]), math.exp(block.rates[PERPENDICULAR, lane]))
-    fastest = (max(parallel, perpendicular), max(parallel * factors[0], perpendicular * factors[1]))
-    if fastest[1] == 0:
-        return False
-    span, allowed = 0.5 * block.last_reach[lane] ** 2, block.last_allowed[lane]
-    # The reverse step's dt over this one's.
-    stretch = min(span / fastest[1], allowed) / min(span / fastest[0], allowed)
-    log_chance = -math.log(stretch)
-    for k in (PARALLEL, PERPENDICULAR):
-        if block.last_k[k, lane] > 0 and factors[k] > 0:
-            variance = factors[k] * stretch
-            log_chance -= 0.5 * (
-                (k + 1) * math.log(variance) + block.last_noise[k, lane] * (1 / variance - 1)
-            )
-    settings = block.settings
+def judge(block: Record, lane: int, log_chance: float) -> None:
+    """Keep the diffusive part of the last step with this chance. A packet that is put back looks around again.
+
+    `rates` holds the changes in ln K. Motion that could not be undone from the far side, where K is 0, is dropped.
+    """
+    if block.fate[lane] == ESCAPED:
+        return
+    settings, direction, kept = block.settings, load(block.direction, lane), (0.0, 0.0, 0.0)
+    start = shifted(load(block.last_position, lane), block.dt[lane], load(block.last_flow, lane))
     word = random.draw(settings.seed, block.id[lane], block.step[lane], settings.interval, random.JUMP)[0]
-    return math.log(random.uniform(word)) < log_chance
+    if log_chance >= 0 or math.log(random.uniform(word)) < log_chance:
+        moved = shifted(load(block.position, lane), -1.0, start)
+        kept = scaled(dot(moved, direction), direction)
+        if block.rates[PARALLEL, lane] == -math.inf:
+            kept = shifted(moved, -1.0, kept)
+        elif block.rates[PERPENDICULAR, lane] > -math.inf:
+            return
+    store(block.position, lane, shifted(start, 1.0, kept))
+    block.paused[lane] = 1.0
+
+
+@routine
+def reverse_stretch(block: Record, lane: int) -> float:
+    """The reverse step's dt over this one's, if `rates` holds the changes in ln K."""
+    parallel, perpendicular = block.last_k[PARALLEL, lane], block.last_k[PERPENDICULAR, lane]
+    factors = math.exp(block.rates[PARALLEL, lane]), math.exp(block.rates[PERPENDICULAR, lane])
+    here, beyond = max(parallel, perpendicular), max(parallel * factors[0], perpendicular * factors[1])
+    span, allowed = 0.5 * block.last_reach[lane] ** 2, block.last_allowed[lane]
+    return min(span / beyond, allowed) / min(span / here, allowed) if beyond > 0 else math.inf
+
+
+@routine
+def _log_chance(block: Record, lane: int) -> float:
+    """ln of the chance of the reverse step over that of this one, each per unit of time."""
+    stretch, noise = reverse_stretch(block, lane), load(block.last_noise, lane)
+    along, log_chance = dot(noise, load(block.last_direction, lane)) ** 2, -math.log(stretch)
+    for k in (PARALLEL, PERPENDICULAR):
+        variance = math.exp(block.rates[k, lane]) * stretch
+        if block.last_k[k, lane] > 0 and variance > 0:
+            squared = along if k == PARALLEL else dot(noise, noise) - along
+            log_chance -= 0.5 * ((k + 1) * math.log(variance) + squared * (1 / variance - 1))
+    return log_chance

@@ -8,6 +8,7 @@ import numpy as np
 from cosmito.arrays import Array
 from cosmito.engine import block as rows
 from cosmito.engine.lanes import energy_of
+from cosmito.errors import RunError
 from cosmito.numerics.compiler import kernel
 from cosmito.numerics.exact_sum import DIGITS, add_exactly, as_float, as_integer
 from cosmito.processes import registry
@@ -43,7 +44,13 @@ class Ledger:
 
     def budget(self, processes: Sequence[Process], *, steady: bool) -> dict[str, float]:
         """The entries by name. Those after the first two add up to the sum of those two."""
-        total = [as_float(value) for value in self.totals]
+        try:
+            total = [as_float(value) for value in self.totals]
+        except OverflowError:
+            raise RunError(
+                "The packets' energy has grown beyond all bounds, as it does where a converging flow accelerates "
+                "packets that cannot leave. Add a boundary or losses, or shorten the run."
+            ) from None
         lost = {process.name: total[rows.PROCESS + index] for index, process in enumerate(processes)}
         return {
             "initial": total[rows.INITIAL],

@@ -10,6 +10,8 @@ from cosmito.engine import block as rows
 from cosmito.engine.block import RUNNING, Batch, Physics
 from cosmito.engine.lanes import HELD, refill
 from cosmito.engine.path_samples import sample_paths
+from cosmito.engine.rough_diffusion import test_rough_steps
+from cosmito.engine.rough_streaming import mend_streaming_losses
 from cosmito.engine.tracing import follow_field
 from cosmito.gas.probe import GAS_DATA, GAS_KERNEL, GasData
 from cosmito.numerics.compiler import outer_kernel, routine
@@ -68,7 +70,9 @@ def advance(
         background.orient_coefficients(block)
 
         # Finish the last step, now that its end is known.
+        mend_streaming_losses(block)
         jumps.test_jumps(block)
+        test_rough_steps(block)
         momentum.correct_momenta(block, physics)
         sample_paths(block, batch)
         collisions.collide(block, physics, batch)

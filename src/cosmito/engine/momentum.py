@@ -28,6 +28,8 @@ from cosmito.species import speed
 from cosmito.transport.interface import MOMENTUM, STREAMING
 
 _NODES = len(MOMENTA)
+#: A touch of the floor that is less likely than exp(-this) is not looked for.
+_UNLIKELY = 22.0
 _speed = inline(speed)
 
 
@@ -39,6 +41,14 @@ def table_place(momentum: float) -> tuple[Any, float]:
     return node, place - node
 
 
+@inline
+def streaming_expansion(block: Record, lane: int) -> float:
+    """div(w b)"""
+    lanes = block.transport
+    speeding = dot(load(block.direction, lane), slope_of(lanes, STREAMING, lane))
+    return speeding + lanes.value[STREAMING, lane] * block.spreading[lane]
+
+
 @routine
 def _find_loss_rates(block: Record, physics: Physics) -> None:
     """Set `losses`, their total `loss`, and `collision_rate`."""
@@ -46,8 +56,7 @@ def _find_loss_rates(block: Record, physics: Physics) -> None:
     for lane in range(count):
         gradient, first = probe.gradient, channels.VELOCITY
         expansion = gradient[first, 0, lane] + gradient[first + 1, 1, lane] + gradient[first + 2, 2, lane]
-        expansion += dot(load(block.direction, lane), slope_of(lanes, STREAMING, lane))
-        expansion += lanes.value[STREAMING, lane] * block.spreading[lane]
+        expansion += streaming_expansion(block, lane)
         block.loss[lane] = block.losses[rows.ADIABATIC, lane] = expansion * (1 / 3)
         block.collision_rate[lane] = 0.0
     if len(physics.columns) == 0:
@@ -116,14 +125,28 @@ def predict_momenta(block: Record) -> None:
 
 @stage
 def diffuse_momenta(block: Record) -> None:
-    """The momentum is the length of a vector that diffuses in three dimensions, so it stays positive."""
+    """The momentum is the length of a vector that diffuses in three dimensions, so it stays positive.
+
+    It may also touch the floor between the ends of the step, with the chance that a Brownian bridge has.
+    """
     lanes = block.transport
     draw_normals(block, random.MOMENTUM)
     for lane in range(block.count):
-        dt, before, mass = block.dt[lane], lanes.momentum[lane], lanes.mass[lane]
+        dt, before = block.dt[lane], lanes.momentum[lane]
         x, y, z = scaled(math.sqrt(2 * dt * lanes.value[MOMENTUM, lane]), load(block.normals, lane))
-        after = lanes.momentum[lane] = norm(
-            (before + dt * lanes.per_log_momentum[MOMENTUM, lane] / before + x, y, z)
+        block.scratch[lane] = norm((before + dt * lanes.per_log_momentum[MOMENTUM, lane] / before + x, y, z))
+    for lane in range(block.count):
+        floor, spread = block.floor[lane], block.dt[lane] * lanes.value[MOMENTUM, lane]
+        gaps = (lanes.momentum[lane] - floor) * (block.scratch[lane] - floor)
+        if floor > 0 and gaps < _UNLIKELY * spread:
+            uniform = 0.5 * math.erfc(block.normals[3, lane] / math.sqrt(2))
+            if uniform < math.exp(-gaps / spread):
+                block.scratch[lane] = floor * (1 - 1e-9)
+                if block.fate[lane] == RUNNING:
+                    block.fate[lane] = BELOW_FLOOR
+    for lane in range(block.count):
+        gained = energy_of(block.scratch[lane], lanes.mass[lane]) - energy_of(
+            lanes.momentum[lane], lanes.mass[lane]
         )
-        gained = energy_of(after, mass) - energy_of(before, mass)
+        lanes.momentum[lane] = block.scratch[lane]
         block.spent[rows.MOMENTUM_DIFFUSION, lane] -= block.weight[lane] * gained

@@ -177,6 +177,8 @@ class Problem:
             or (model.momentum and momentum_changes)
             or (model.streams and coefficients_vary),
             "may_jump": model.may_jump and coefficients_vary,
+            "rough": sees_gas and not traits.smooth,
+            "reads_cosmic_rays": bool(model.cosmic_rays),
             "nonlinear": self.nonlinear,
             "streams": model.streams,
             "down_gradient": self.transport._down_gradient,

@@ -23,7 +23,9 @@ from cosmito.numerics.intrinsics import call_at
 
 #: When a run, as its settings describe it, needs each stage.
 _NEEDED: dict[str, Callable[[Any], bool]] = {
-    "test_jumps": lambda run: run.may_jump,
+    "mend_streaming_losses": lambda run: run.streams and run.rough,
+    "test_jumps": lambda run: run.may_jump and not run.rough,
+    "test_rough_steps": lambda run: run.may_jump and run.rough,
     "correct_momenta": lambda run: run.momentum_changes,
     "sample_paths": lambda run: run.steady,
     "collide": lambda run: run.collides,
@@ -35,7 +37,7 @@ _NEEDED: dict[str, Callable[[Any], bool]] = {
     "limit_by_time": lambda run: run.time_dependent,
     "limit_by_walls": lambda run: run.walled,
     "centre_coefficients": lambda run: run.coefficients_drift,
-    "remember_step": lambda run: run.may_jump,
+    "remember_step": lambda run: run.may_jump or run.rough,
     "trace_arcs": lambda run: not run.uniform,
     "meet_walls": lambda run: run.walled,
     "diffuse_momenta": lambda run: run.diffuses_in_momentum,

@@ -19,7 +19,7 @@ from cosmito.numerics.vectors import dot, load, norm, shifted
 from cosmito.transport.interface import MOMENTUM, PARALLEL, PERPENDICULAR, STREAMING
 
 #: The rms step, in cells.
-_CELLS = 0.5
+CELLS = 0.5
 #: The rms step times div b, and times the curvature. Tracing follows curvature unless K_perp > K_par.
 _SPREADING, _CURVATURE = 0.25, 0.35
 #: The rms change in the logarithm of a coefficient, and the step's variance times that logarithm's curvature.
@@ -77,7 +77,7 @@ def limit_by_length(block: Record) -> None:
     """The step must resolve the gas, the structure of the coefficients, and the shape of the field."""
     accuracy = block.settings.accuracy
     for lane in range(block.count):
-        reach = smaller(_CELLS / accuracy * block.probe.resolution[lane], block.transport.reach[lane])
+        reach = smaller(CELLS / accuracy * block.probe.resolution[lane], block.transport.reach[lane])
         block.reach[lane] = reach
         block.limits[rows.BY_LENGTH, lane] = 2 * fastest_diffusion(block, lane) / (reach * reach)
     value, fineness = block.transport.value, accuracy**2
@@ -91,6 +91,7 @@ def limit_by_length(block: Record) -> None:
 @stage
 def limit_by_gradients(block: Record) -> None:
     lanes, accuracy = block.transport, block.settings.accuracy
+    tested = block.settings.rough and block.settings.may_jump  # by engine.rough_diffusion
     for lane in range(block.count):
         block.limits[rows.BY_GRADIENT, lane] = 0.0
     for k in (PARALLEL, PERPENDICULAR, MOMENTUM):
@@ -99,7 +100,11 @@ def limit_by_gradients(block: Record) -> None:
             # A coefficient far below the other matters little, and may vanish.
             scale = value if k == MOMENTUM else larger(value, 0.01 * fastest_diffusion(block, lane))
             inverse = accuracy / (_COEFFICIENT * scale)
-            wander = 2 * diffusion_along(block, lane, slope) * inverse * inverse
+            wander = (
+                0.0
+                if tested and k != MOMENTUM
+                else 2 * diffusion_along(block, lane, slope) * inverse * inverse
+            )
             rate = wander + abs(dot(flow_velocity(block, lane), slope)) * inverse
             block.limits[rows.BY_GRADIENT, lane] = larger(block.limits[rows.BY_GRADIENT, lane], rate)
     for lane in range(block.count if block.settings.nonlinear else 0):

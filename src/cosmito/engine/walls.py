@@ -4,6 +4,9 @@ A packet may cross a wall and return within one step. Given the two ends of the 
 it went towards the wall is the maximum of a Brownian bridge, which can be drawn exactly. If that lies beyond
 the wall, the packet has escaped, or is pushed back by the overshoot (Skorokhod's reflection). The push is
 along K n, the direction that makes the flux through the wall vanish when diffusion is anisotropic.
+
+A straight push would carry a packet across bent field lines, and so trap it at the wall. There, a step that ends
+beyond a reflecting wall is undone instead, which keeps uniform cosmic rays uniform.
 """
 
 import math
@@ -30,6 +33,8 @@ _UNLIKELY = 22.0
 _PUSHES = 8
 #: Below these shares of diffusion across a wall, a reflection, and the placing of an escape, go along the normal.
 _GRAZING, _STEEP = 1e-4, 1e-2
+#: A step is undone if K_perp / K_par, and the flow's share of the step, are below these.
+_ANISOTROPIC, _FLOW_SHARE = 0.3, 0.3
 
 #: The centre, normal, curved and offset of regions.WALL.
 Geometry = tuple[Vector, Vector, Vector, float]
@@ -110,6 +115,18 @@ def _conormal(block: Record, lane: int, normal: Vector, least: float) -> Vector:
     return scaled(1 / across, shifted(scaled(value[PERPENDICULAR, lane], normal), excess, direction))
 
 
+@inline
+def _follows_lines(block: Record, lane: int) -> bool:
+    """Whether a packet mainly diffuses, and mainly along field lines that may bend."""
+    parallel, perpendicular = (
+        block.transport.value[PARALLEL, lane],
+        block.transport.value[PERPENDICULAR, lane],
+    )
+    flow = flow_velocity(block, lane)
+    diffuses = dot(flow, flow) * block.dt[lane] < 2 * parallel * _FLOW_SHARE**2
+    return diffuses and perpendicular < _ANISOTROPIC * parallel and not block.settings.uniform
+
+
 @routine
 def _meet(block: Record, walls: Array, index: int, lane: int) -> None:
     settings, geometry = block.settings, _geometry(walls[index])
@@ -125,7 +142,10 @@ def _meet(block: Record, walls: Array, index: int, lane: int) -> None:
     )
     if not furthest > before:
         return
-    if walls[index].reflects:
+    if walls[index].reflects and block.fate[lane] == RUNNING and _follows_lines(block, lane):
+        if after < 0:
+            store(block.position, lane, start)
+    elif walls[index].reflects:
         _reflect(block, walls[: index + 1], lane, furthest - before)
     elif block.fate[lane] == RUNNING or after < 0:  # it may have left through another wall already
         share = _share_to_first_touch(before, abs(after), variance, words)

@@ -52,7 +52,7 @@ def preflight(problem: Problem, plan: Plan, seed: int, *, warns: bool = True) ->
         if problem.sources and not injection.particles.any():
             warn("No source injects anything during the run. Check their strengths, start and end.")
         elif missed := injection.bursts_missed():
-            warn(f"{missed} bursts come before start_time, or at or after until, so they inject nothing.")
+            warn(f"Bursts before start_time, or at or after until, inject nothing. There are {missed}.")
         _warn_of_missing_field(problem, trial["position"])
         _warn_of_one_field_line(problem, plan)
         warned = _warn_of_energies(problem, injection) or validity.warn_outside_range(
