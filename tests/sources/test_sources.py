@@ -204,7 +204,7 @@ def test_bad_input_is_named(make, cause):
             lambda: born(
                 [cm.Source("proton", GEV, "1 W"), cm.Source("proton", GEV, energy="1 J", start="-1 s")], 5
             ),
-            "1 bursts",
+            "inject nothing. There are 1",
         ),
         (
             lambda: born(cm.Source("proton", GEV, "1 W"), 5, boundary=cm.Box(0, [1, 1, 1] * u.pc)),

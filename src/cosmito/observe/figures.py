@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cosmito.errors import InputError, printable
-from cosmito.processes import registry
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,6 +45,8 @@ def axes_or_new(axes: "Axes | None") -> "Axes":
 
 def process_style(name: str) -> dict[str, Any]:
     """The colour and the label that a process has in every figure."""
+    from cosmito.processes import registry  # the command line imports this module, and must start quickly
+
     words = name.replace("_", " ").replace("compton", "Compton").replace("coulomb", "Coulomb")
     return {"color": PALETTE[registry.NAMES.index(name) % len(PALETTE)], "label": words}
 
