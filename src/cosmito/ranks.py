@@ -42,9 +42,12 @@ class World:
         self.bytes_sent = 0
         self._met = self._deserted = False
 
-    def barrier(self) -> None:
-        """Wait for all ranks. It is an error if one has left its program instead."""
-        if self.size > 1 and (left := self._meet(leaving=False, patience=math.inf)) >= 0:
+    def barrier(self, *, alert: bool = True) -> None:
+        """Wait for all ranks. It is an error if one has left its program instead.
+
+        A rank whose other threads are at work should not be `alert`, which would take their core.
+        """
+        if self.size > 1 and (left := self._meet(leaving=False, patience=math.inf, alert=alert)) >= 0:
             self._deserted = True
             raise RunError(f"Rank {left} left its program while the others were still running.")
 
@@ -55,7 +58,7 @@ class World:
             self._meet(leaving=True, patience=math.inf if self._met else _PATIENCE)
             self._deserted = True
 
-    def _meet(self, *, leaving: bool, patience: float) -> int:
+    def _meet(self, *, leaving: bool, patience: float, alert: bool = False) -> int:
         """The highest rank that is leaving, or -1. MPI's own wait would starve ranks that share a core."""
         from mpi4py import MPI
 
@@ -63,7 +66,7 @@ class World:
         request = self._communicator.Iallreduce(MPI.IN_PLACE, self._leaver, MPI.MAX)
         began = time.monotonic()
         while not request.Test() and (waited := time.monotonic() - began) < patience:
-            if waited < _ALERT and hasattr(os, "sched_yield"):
+            if alert and waited < _ALERT and hasattr(os, "sched_yield"):
                 os.sched_yield()
             else:
                 time.sleep(1e-3)
@@ -97,7 +100,10 @@ class World:
             return list(outgoing)
         self.barrier()
         self.bytes_sent += sum(part.nbytes for rank, part in enumerate(outgoing) if rank != self.rank)
-        return self._communicator.alltoall(list(outgoing))
+        abroad = [None if rank == self.rank else part for rank, part in enumerate(outgoing)]
+        arrivals = self._communicator.alltoall(abroad)
+        arrivals[self.rank] = outgoing[self.rank]
+        return arrivals
 
     def together(self, work: Callable[[], T]) -> T:
         """Do each rank's own `work`. If it fails on any rank, raise that failure on all."""

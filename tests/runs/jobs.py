@@ -10,6 +10,7 @@ import astropy.units as u
 import numpy as np
 
 import cosmito as cm
+from cosmito.ranks import world
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from kit import TIME, K, at_origin, rich_simulation, simulate
@@ -51,6 +52,15 @@ def fails_for_one_packet(**options):
     return simulate(transport=cm.CustomTransport(model), packets=packets, max_step=TIME / 1e8).run(
         TIME, **options
     )
+
+
+def lopsided(**options):
+    """Of two ranks, the second starts with all the packets that need many steps."""
+    packets = at_origin(40_000, np.resize([1e-2, 1e3], 40_000) * u.GeV)
+    gas = cm.turbulent_gas("8 pc", "1 cm-3", [1, 0, 0] * u.uG, "2 uG", cells=8)
+    snapshot = simulate(gas, cm.PowerLawTransport(K, index=1), packets=packets).run(TIME / 8, **options)
+    print(f"rank {world().rank} sent {world().bytes_sent} bytes", flush=True)
+    return snapshot
 
 
 def dies_on_one_rank(**options):

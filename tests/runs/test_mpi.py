@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -38,6 +39,12 @@ def test_ranks_without_packets_or_an_output_folder(tmp_path):
     result = launch(4, "linear", "", "count=1", cwd=tmp_path)
     assert result.stdout.count(repr(float(jobs.linear(count=1).packets.weight.sum()))) == 4, result.stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_a_busy_rank_hands_packets_to_an_idle_one(tmp_path):
+    result = launch(2, "lopsided", tmp_path, "checkpoint_interval=0.2 s")
+    assert int(re.search(r"rank 1 sent (\d+)", result.stdout)[1]) > 2000 * 104
+    assert_identical(cm.read(tmp_path), jobs.lopsided())
 
 
 def test_a_steady_state_is_the_same_on_three_ranks(tmp_path):

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 
 import numpy as np
 
@@ -13,12 +13,14 @@ from cosmito.engine.stepper import Outcome, Stepper
 from cosmito.engine.supervisor import Supervisor
 from cosmito.numerics.compiler import LANES
 from cosmito.packets import joined
+from cosmito.ranks import World
 from cosmito.sources.injection import Births
 
 #: A batch should take about this long, which bounds the work that a stop throws away.
 _BATCH_SECONDS = 2.0
 _FIRST_BATCH, _LARGEST_BATCH = 4 * LANES, 32768
-_POLL_SECONDS = 0.1
+_LARGEST_GIFT = 8 * _LARGEST_BATCH
+_POLL_SECONDS = 0.05
 
 Task = Array | range
 
@@ -48,17 +50,24 @@ def work_through(
 ) -> None:
     """Advance all that is waiting or unborn. All ranks call `tidy` together after every poll."""
     supervisor.world.together(lambda: stepper.begin(state.interval))
-    queue = _Queue(state, threads)
+    queue = _Queue(state, threads * min(supervisor.world.size, 2))
     stepper.cancel.clear()
     with ThreadPoolExecutor(threads) as pool:
         try:
-            workers = [pool.submit(_work, queue, births, stepper) for _ in range(threads)]
+            busy: set[Future[None]] = set()
             all_finished = False
             while not all_finished:
-                done, busy = wait(workers, _POLL_SECONDS, FIRST_EXCEPTION)
+                busy |= {
+                    pool.submit(_work, queue, births, stepper)
+                    for _ in range(threads - len(busy))
+                    if queue.left
+                }
+                done, busy = wait(busy, _POLL_SECONDS, FIRST_EXCEPTION)
                 failure = next((worker.exception() for worker in done if worker.exception()), None)
+                _even_out(queue, supervisor.world)
+                finished = not busy and not queue.left
                 all_finished = supervisor.poll(
-                    queue.share_done, queue.checkpoint, finished=not busy, failure=failure
+                    queue.share_done, queue.checkpoint, finished=finished, failure=failure
                 )
                 tidy(queue.lock)
         finally:
@@ -81,37 +90,73 @@ def _work(queue: "_Queue", births: Births, stepper: Stepper) -> None:
         size = int(np.clip(_BATCH_SECONDS * pace, LANES, min(8 * size, _LARGEST_BATCH)))
 
 
-class _Queue:
-    """Hands out the state's work. How it is cut into batches has no effect on the results."""
+def _even_out(queue: "_Queue", world: World) -> None:
+    """Pair the ranks with most work left with those with least, and hand some over where that is twice as much."""
+    world.barrier(alert=False)
+    left = world.gather(queue.left)
+    order = np.argsort(left).tolist()
+    pairs = zip(order[::-1], order, strict=True)
+    taker_of = {giver: taker for giver, taker in pairs if left[giver] > 2 * left[taker] + LANES}
+    if not taker_of:
+        return
+    outgoing: list[Array] = [np.zeros(0)] * world.size
+    if (taker := taker_of.get(world.rank)) is not None:
+        outgoing[taker] = queue.give(min((left[world.rank] - left[taker]) // 2, _LARGEST_GIFT))
+    for gift in world.exchange(outgoing):
+        queue.receive(gift)
 
-    def __init__(self, state: RunState, threads: int) -> None:
-        self._state, self._threads = state, threads
+
+class _Queue:
+    """Hands out the state's work. How it is cut into batches, and who does them, has no effect on the results."""
+
+    def __init__(self, state: RunState, takers: int) -> None:
+        self._state, self._takers = state, takers
         self.lock = threading.Lock()
         self._busy: dict[int, list[Task]] = {}
+        state.waiting = [packets for packets in state.waiting if len(packets)]
         state.births = [numbers for numbers in state.births if numbers]
-        self._total = self._left = sum(map(len, state.waiting)) + sum(map(len, state.births))
+        self._total = self.left = sum(map(len, state.waiting)) + sum(map(len, state.births))
         self._done = 0
 
     @property
     def share_done(self) -> float:
         return self._done / self._total if self._total else 1.0
 
-    def take(self, size: int) -> list[Task]:
+    def _cut(self, size: int) -> list[Task]:
         """Some waiting packets, or else one range of primaries."""
+        pending: list = self._state.waiting or self._state.births
+        tasks: list[Task] = []
+        while pending and size and not (tasks and isinstance(tasks[0], range)):
+            first = pending.pop(0)
+            tasks.append(first[:size])
+            if len(first) > size:
+                pending.insert(0, first[size:])
+            size -= len(tasks[-1])
+        self.left -= sum(map(len, tasks))
+        return tasks
+
+    def take(self, size: int) -> list[Task]:
         with self.lock:
-            if self._threads > 1:  # batches shrink towards the end, so that the threads finish together
-                size = min(size, max(self._left // (2 * self._threads), LANES))
-            pending: list = self._state.waiting or self._state.births
-            tasks: list[Task] = []
-            while pending and size and not (tasks and isinstance(tasks[0], range)):
-                first = pending.pop(0)
-                tasks.append(first[:size])
-                if len(first) > size:
-                    pending.insert(0, first[size:])
-                size -= len(tasks[-1])
-            self._left -= sum(map(len, tasks))
-            self._busy[threading.get_ident()] = tasks
+            if self._takers > 1:  # batches shrink towards the end, so that threads and ranks finish together
+                size = min(size, max(self.left // (2 * self._takers), LANES))
+            tasks = self._busy[threading.get_ident()] = self._cut(size)
             return tasks
+
+    def give(self, size: int) -> Array:
+        """Work for another rank: packets, or the start, stop and step of a range of primaries."""
+        with self.lock:
+            tasks = self._cut(size)
+            self._total -= sum(map(len, tasks))
+        if tasks and isinstance(numbers := tasks[0], range):
+            return np.array([numbers.start, numbers.stop, numbers.step])
+        return joined([task for task in tasks if not isinstance(task, range)])
+
+    def receive(self, gift: Array) -> None:
+        if len(gift):
+            with self.lock:
+                task = gift if gift.dtype.names else range(*gift.tolist())
+                self._state.put_back(task)
+                self.left, self._total = self.left + len(task), self._total + len(task)
 
     def finish(self, tasks: list[Task], outcomes: list[Outcome]) -> None:
         with self.lock:
@@ -125,8 +170,5 @@ class _Queue:
         with self.lock:
             state = self._state.copy()
             for task in (task for tasks in self._busy.values() for task in tasks):
-                if isinstance(task, range):
-                    state.births.append(task)
-                else:
-                    state.waiting.append(task)
+                state.put_back(task)
             return state

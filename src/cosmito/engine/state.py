@@ -37,6 +37,13 @@ class RunState:
     def close(self) -> None:
         self.interval = self.interval._replace(start=self.interval.end)
 
+    def put_back(self, task: Array | range) -> None:
+        """Add packets that are at the interval's start, or primaries that are still to be made."""
+        if isinstance(task, range):
+            self.births.append(task)
+        else:
+            self.waiting.append(task)
+
     def absorb(self, outcome: Outcome) -> None:
         self.held += [outcome.held] * (len(outcome.held) > 0)
         self.removed += [outcome.removed] * (len(outcome.removed) > 0)
