@@ -13,7 +13,7 @@ import astropy.units as u
 import numpy as np
 from scaling import peak_bytes
 from scipy.spatial import cKDTree
-from timing import Row, least_in_turn, least_time, least_times, show
+from timing import Row, least_times, median_ratio, show, timed
 
 import cosmito as cm
 from cosmito import ranks
@@ -31,24 +31,15 @@ def cloud(count: int, *, spectrum: bool = False) -> cm.Packets:
 def reconstruction() -> Iterator[Row]:
     small, large, mixed = cloud(100_000), cloud(1_000_000), cloud(100_000, spectrum=True)
     tree = cKDTree(small.position.value)
-    search = least_time(lambda: tree.query(tree.data[:4000], 1024), 2) * len(small) / 4000
-    seconds = least_time(lambda: cm.reconstruct(small, 1))
+    works = [lambda packets=packets: cm.reconstruct(packets, 1) for packets in (small, mixed, large)]
+    some, seconds, with_spectrum, many = least_times(lambda: tree.query(tree.data[:4000], 1024), *works)
+    search = some * len(small) / 4000
     label = "Six fields at 1e5 packets: speed over cKDTree's search for 1024 neighbours"
     yield label, search / seconds, "at least 20"
-    yield (
-        "... with a power-law spectrum",
-        search / least_time(lambda: cm.reconstruct(mixed, 1)),
-        "at least 20",
-    )
-    yield (
-        "Time for 1e6 packets over 1e5",
-        least_time(lambda: cm.reconstruct(large, 1), 1) / seconds,
-        "at most 13",
-    )
-    one, two = least_times(
-        *[lambda n=n: cm.reconstruct(small, n) for n in (1, 2)], repeats=7, clock=time.perf_counter
-    )
-    yield "Speed on two threads over one", one / two, "at least 1.7"
+    yield "... with a power-law spectrum", search / with_spectrum, "at least 20"
+    yield "Time for 1e6 packets over 1e5", many / seconds, "at most 13"
+    runs = [timed(lambda n=n: cm.reconstruct(small, n), time.perf_counter) for n in (1, 2)]
+    yield "Speed on two threads over one", median_ratio(*runs, 9), "at least 1.7"
 
 
 def job() -> None:
@@ -80,9 +71,9 @@ def many_ranks() -> Iterator[Row]:
         runs[ranks] = launch(ranks)
         return runs[ranks][0]
 
-    one, two = least_in_turn([lambda: seconds(1), lambda: seconds(2)])
+    ratio = median_ratio(lambda: seconds(1), lambda: seconds(2), 3)
     runs |= {count: launch(count) for count in (4, 8)}
-    yield "Non-linear run of 1e5 packets: speed on 2 ranks over 1", one / two, "at least 1.5"
+    yield "Non-linear run of 1e5 packets: speed on 2 ranks over 1", ratio, "at least 1.5"
     for count, (_, memory, traffic) in runs.items():
         yield f"... on {count} rank{'s' * (count > 1)}, peak MB of a rank", memory / 1e6, ""
         if count > 1:

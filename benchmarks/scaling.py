@@ -12,7 +12,7 @@ from pathlib import Path
 
 import astropy.units as u
 import numpy as np
-from timing import Row, least_in_turn, least_time, least_times, show
+from timing import Row, least_time, least_times, median_ratio, show
 
 import cosmito as cm
 from cosmito import ranks
@@ -77,12 +77,12 @@ def packets() -> Iterator[Row]:
 
 
 def many_ranks() -> Iterator[Row]:
-    for kind, count, label in (
-        ("ranks", 1e6, "Linear run of 1e6 packets, with output: speed on 2 ranks over 1"),
-        ("long ranks", 2.5e5, "... with a quarter of the packets and ten times the steps for each"),
+    for kind, count, rounds, label in (
+        ("ranks", 1e6, 9, "Linear run of 1e6 packets, with output: speed on 2 ranks over 1"),
+        ("long ranks", 2.5e5, 5, "... with a quarter of the packets and ten times the steps for each"),
     ):
-        one, two = least_in_turn([lambda n=n, job=(kind, count): launch(*job, n)[0] for n in (1, 2)], 5)
-        yield label, one / two, "at least 1.8"
+        runs = [lambda n=n, job=(kind, count): launch(*job, n)[0] for n in (1, 2)]
+        yield label, median_ratio(*runs, rounds), "at least 1.8"
     for count in (2, 4, 8):
         _, memory, traffic = launch("ranks", 1e6, count)
         yield f"... on {count} ranks, peak MB of a rank", memory / 1e6, ""

@@ -1,16 +1,16 @@
 """What the benchmarks share. Every figure is a ratio of two measurements made in one run."""
 
+import statistics
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 
 #: A label, the measured ratio, and its target.
 Row = tuple[str, float, str]
 
 
-def least_in_turn(measurements: Sequence[Callable[[], float]], rounds: int = 3) -> list[float]:
-    """The least of each. They take turns, so that a slow spell of the machine does not fall on one alone."""
-    found = [[measure() for measure in measurements] for _ in range(rounds)]
-    return [min(column) for column in zip(*found, strict=True)]
+def median_ratio(first: Callable[[], float], second: Callable[[], float], rounds: int) -> float:
+    """For one core against two, whose best times would come from different spells of a shared machine."""
+    return statistics.median(first() / second() for _ in range(rounds))
 
 
 def timed(work: Callable[[], object], clock: Callable[[], float] = time.process_time) -> Callable[[], float]:
@@ -25,10 +25,12 @@ def timed(work: Callable[[], object], clock: Callable[[], float] = time.process_
 def least_times(
     *works: Callable[[], object], repeats: int = 3, clock: Callable[[], float] = time.process_time
 ) -> list[float]:
-    """The best of several runs of each, after one that fills the caches."""
-    for work in works:
-        work()
-    return least_in_turn([timed(work, clock) for work in works], repeats)
+    """The best of several runs of each, after one that fills the caches.
+
+    They take turns, so that a slow spell of the machine does not fall on one alone.
+    """
+    found = [[timed(work, clock)() for work in works] for _ in range(repeats + 1)]
+    return [min(column) for column in zip(*found[1:], strict=True)]
 
 
 def least_time(

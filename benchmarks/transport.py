@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import astropy.units as u
 import numpy as np
 import peer
-from timing import Row, least_time, least_times, show
+from timing import Row, least_time, least_times, median_ratio, show, timed
 
 import cosmito as cm
 from cosmito.constants import PROTON_MASS, SPEED_OF_LIGHT
@@ -91,8 +91,8 @@ def turbulent_grid(cells: int, *, extras: bool = False) -> Iterator[Row]:
     yield "... a user's function over the built-in power law", custom / ours, "at most 1.3"
     per_step = with_losses / losses().steps / (ours / plain().steps)
     yield "... a step with all seven processes over one with none", per_step, "at most 2"
-    one, two = least_times(plain, run(gas, transport, start, steps, threads=2), clock=time.perf_counter)
-    yield "... speed on two threads over one", one / two, "at least 1.8"
+    runs = [timed(run(gas, transport, start, steps, threads=n), time.perf_counter) for n in (1, 2)]
+    yield "... speed on two threads over one", median_ratio(*runs, 7), "at least 1.8"
 
 
 def measure() -> list[Row]:
