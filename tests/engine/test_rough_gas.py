@@ -67,6 +67,14 @@ def test_streaming_through_a_front_keeps_the_momentum_to_a_sixth_power_of_the_io
     assert imbalance(snapshot) < 1e-9
 
 
+def test_a_speed_that_changes_only_in_time_leaves_the_momentum_alone():
+    snapshots = [layers(np.full(CELLS, density), periodic=True) for density in (1.0, 9.0)]
+    gas, born = cm.GasSeries(snapshots, [0, 1] * u.Myr), scattered(20)
+    packets = simulate(gas, cm.PowerLawTransport(streaming_speed="alfven"), packets=born).run("1 Myr").packets
+    assert np.all(np.linalg.norm(parsecs(packets) - parsecs(born), axis=1) > 1)
+    assert u.allclose(packets.momentum, born.momentum, rtol=1e-6)
+
+
 def test_diffusing_packets_gain_the_right_momentum_at_a_front():
     """With d ln p / dt = -w' / 3, the mean gain m obeys K m'' + w m' = w' / 3, and is 0 at the walls."""
     gas, k = layers(step(4), (0, 0, 2000)), 0.3

@@ -109,8 +109,8 @@ SETTINGS = np.dtype(
                 "coefficients_drift",  # along a step, other than at random
                 "may_jump",
                 "rough",  # the coefficients follow the gas on a mesh
+                "ends_mislead",  # see engine.rough_streaming
                 "nonlinear",
-                "reads_cosmic_rays",
                 "streams",
                 "down_gradient",
                 "diffuses_in_momentum",

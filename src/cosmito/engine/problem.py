@@ -178,7 +178,7 @@ class Problem:
             or (model.streams and coefficients_vary),
             "may_jump": model.may_jump and coefficients_vary,
             "rough": sees_gas and not traits.smooth,
-            "reads_cosmic_rays": bool(model.cosmic_rays),
+            "ends_mislead": traits.time_dependent or bool(model.cosmic_rays),
             "nonlinear": self.nonlinear,
             "streams": model.streams,
             "down_gradient": self.transport._down_gradient,

@@ -18,9 +18,9 @@ from cosmito.numerics.maths import larger, smaller
 from cosmito.numerics.vectors import dot, load, norm, scaled, shifted, store, unit_vector
 from cosmito.transport.interface import PARALLEL, STREAMING
 
-#: The cosmic-ray fields stand still during a step, so a w that reads them changes less than its gradient says.
-#: The trapezoid rule is then kept unless it is out by this much in ln p.
-_IF_NONLINEAR = 0.1
+#: The ends of a step mislead a little if the gas changes in time, or if w reads the cosmic-ray fields, which stand
+#: still during a step. The trapezoid rule is then kept unless it is out by this much in ln p.
+_IF_MISLEADING = 0.1
 #: A move that is shorter than this share of the distance streamed says little of the gradient.
 _SHORTEST = 0.3
 
@@ -35,7 +35,7 @@ def _gentle(slope: Vector, length: float) -> Vector:
 def mend_streaming_losses(block: Record) -> None:
     """Adjust the rate at the start of the last step, so that the trapezoid rule gives the better loss."""
     lanes = block.transport
-    least = _IF_NONLINEAR if block.settings.reads_cosmic_rays else 0.0
+    least = _IF_MISLEADING if block.settings.ends_mislead else 0.0
     for lane in range(block.count):
         dt, speed, expansion = block.dt[lane], lanes.value[STREAMING, lane], streaming_expansion(block, lane)
         slope = scaled(1 / speed, slope_of(lanes, STREAMING, lane))
