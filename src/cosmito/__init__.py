@@ -42,6 +42,7 @@ _HOMES = {
     "reconstruct": "density.reconstruction",
     # Sources and packets
     "Packets": "core.packets",
+    "Bath": "sources.bath",
     "BrokenPowerLaw": "sources.spectra",
     "Disc": "sources.disc",
     "GalacticSupernovae": "sources.galaxy",

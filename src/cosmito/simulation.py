@@ -4,7 +4,7 @@ import math
 import secrets
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,12 +21,17 @@ from cosmito.gas.base import Gas
 from cosmito.parallel import machine, ranks
 from cosmito.processes import registry
 from cosmito.results.snapshot import Snapshot
-from cosmito.runs.plan import Plan, plan_run, plan_steady_state
+from cosmito.runs.plan import Plan, check_steady_state, plan_run, plan_steady_state
 from cosmito.runs.run import Options, Run
+from cosmito.sources.bath import Bath
+from cosmito.sources.importance import as_importance
 from cosmito.sources.source import Source
 from cosmito.text.paths import as_path
 from cosmito.transport.interface import Transport
 from cosmito.transport.power_law import PowerLawTransport
+
+if TYPE_CHECKING:
+    from astropy.table import QTable
 
 
 class Simulation:
@@ -40,6 +45,9 @@ class Simulation:
     their noise but not their expectation, and 0 follows none. Packets below `momentum_floor`, a momentum or
     a kinetic energy, are removed; by default it is 1 MeV for any species with continuous losses.
 
+    `importance` says where packets are wanted: a region, or a function(x, y, z, t, particle) of CGS floats. Packets
+    are split as it rises and rouletted as it falls, which changes their noise but no expectation.
+
     `neighbours`, `tolerance` and `smoothing_length` act in non-linear runs, as in `cosmito.reconstruct`.
     """
 
@@ -47,7 +55,7 @@ class Simulation:
         self,
         gas: Gas,
         transport: Transport | None = None,
-        sources: Source | Iterable[Source] = (),
+        sources: Source | Bath | Iterable[Source | Bath] = (),
         packets: Packets | None = None,
         processes: Any = "all",
         boundary: Region | None = None,
@@ -59,6 +67,7 @@ class Simulation:
         accuracy: float = 1,
         secondaries: float = 0.2,
         momentum_floor: Dimensional = None,
+        importance: Any = None,
         neighbours: int = NEIGHBOURS,
         tolerance: float = TOLERANCE,
         smoothing_length: Dimensional = 0,
@@ -73,7 +82,7 @@ class Simulation:
                 Transport | None,
                 "cosmito.PowerLawTransport(...) or CustomTransport(function)",
             ),
-            ("sources", listed, Source, "a list of cosmito.Source(...)"),
+            ("sources", listed, Source | Bath, "a list of cosmito.Source(...)"),
             ("packets", [packets], Packets | None, "cosmito.Packets(...)"),
             ("boundary", [boundary], Region | None, "cosmito.Sphere(radius)"),
         ):
@@ -98,7 +107,12 @@ class Simulation:
             secondaries=_within(secondaries, "secondaries", 0, 1000),
             momentum_floor=None if momentum_floor is None else Momentum(momentum_floor, "momentum_floor"),
             smoothing=Smoothing.checked(neighbours, tolerance, smoothing_length),
+            importance=as_importance(importance),
         )
+        if self._problem.nonlinear and (self._problem.baths or self._problem.importance):
+            raise InputError("A Bath and importance need linear transport. Leave them out, or use another model.")
+        if self._problem.baths:
+            self._problem.enclosure()  # so that a fault shows now
         self._problem.smoothing.check_fits(self._problem.periodic_box[1])
         self._seed_given = seed is not None
         self._seed = secrets.randbits(63) if seed is None else units.count(seed, "seed", least=0)
@@ -163,6 +177,38 @@ class Simulation:
         plan = plan_steady_state(self._problem, packet_count, max_age, max_packets)
         return self._carry_out(plan, output, resume, overwrite, checkpoint_interval, wall_time, progress)
 
+    def flux_at(
+        self, position: Dimensional, kinetic_energy: Dimensional, species: str, packet_count: int = 10_000, time: Dimensional = None
+    ) -> "QTable":
+        """The intensity of cosmic rays at a point, with secondaries, from paths that are followed backward.
+
+        Parameters
+        ----------
+        position : Quantity
+            A vector.
+        kinetic_energy : Quantity
+            One energy or several.
+        species : str
+            Such as "positron".
+        packet_count : int
+            The paths for each energy.
+        time : Quantity, optional
+            The run's time. Without it, the steady state.
+
+        Returns
+        -------
+        QTable
+            `kinetic_energy`, `flux` and `flux_error`, the last two in particles per GeV, cm^2, s and sr.
+        """
+        from cosmito.backward.flux import flux_at
+
+        problem, count, now = self._problem, units.count(packet_count, "packet_count", least=2), None
+        if time is None:
+            check_steady_state(problem, math.inf, "flux_at needs a time", "Give time=.")
+        elif (now := units.scalar(time, "time", units.TIME)) <= problem.start_time:
+            raise InputError(f"time is {now:.6g} s, but must come after start_time, which is {problem.start_time:.6g} s.")
+        return flux_at(problem, position, kinetic_energy, species, count, now, ranks.world().gather(self._seed)[0], self._threads)
+
     def _carry_out(
         self,
         plan: Plan,
@@ -206,6 +252,7 @@ class Simulation:
             "accuracy": problem.accuracy,
             "secondaries": problem.secondaries,
             "momentum_floor": problem.momentum_floor and problem.momentum_floor.describe(),
+            **({"importance": problem.importance.describe()} if problem.importance else {}),
             **(problem.smoothing.describe() if problem.nonlinear else {}),
         }
 
@@ -234,4 +281,5 @@ def _initial_packets(packets: Packets | None, start: float) -> Array:
         records["family"] = first[which]
     records["time"] = records["birth_time"] = start
     records["birth_position"], records["source"], records["fate"] = records["position"], NO_SOURCE, Fate.HELD
+    records["birth_momentum"], records["importance"] = records["momentum"], 0
     return records

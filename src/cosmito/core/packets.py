@@ -23,6 +23,8 @@ PACKET = np.dtype(
         ("time", "f8"),
         ("birth_time", "f8"),
         ("birth_position", "f8", (3,)),
+        ("birth_momentum", "f4"),  # that of its primary; NaN in a snapshot of format version 1
+        ("importance", "f4"),  # the logarithm of the one that its weight suits: see engine.splitting
         ("source", "i4"),
         ("generation", "u2"),
         ("species", "u1"),
@@ -113,7 +115,7 @@ class Packets:
         records["id"] = records["family"] = np.arange(len(points))
         records["position"] = records["birth_position"] = points
         records["species"] = columns["species"]
-        records["momentum"] = momenta.of(kinds.MASSES[records["species"]])
+        records["momentum"] = records["birth_momentum"] = momenta.of(kinds.MASSES[records["species"]])
         records["weight"] = columns["weight"]
         records["source"] = NO_SOURCE
 
@@ -186,6 +188,11 @@ class Packets:
     @property
     def birth_position(self) -> u.Quantity:
         return self._column("birth_position") << u.cm
+
+    @property
+    def birth_momentum(self) -> u.Quantity:
+        """That with which each packet's primary was born, to seven digits; NaN in the oldest snapshots."""
+        return self._records["birth_momentum"].astype(float) << units.MOMENTUM.unit
 
     @property
     def time(self) -> u.Quantity:

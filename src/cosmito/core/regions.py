@@ -103,6 +103,14 @@ class DistributionModel(ABC):
         """(N, 3) positions from four rows of N uniform numbers."""
 
     @abstractmethod
+    def density(self, position: Floats) -> Floats:
+        """The fraction of the packets per volume."""
+
+    @abstractmethod
+    def extent(self) -> Floats:
+        """The centre and half-widths of a box that holds most of it, and the least scale on which it varies."""
+
+    @abstractmethod
     def describe(self) -> dict[str, Any]:
         """The shape as JSON-ready data with a "type"."""
 
@@ -124,6 +132,16 @@ class RegionModel(DistributionModel):
     @abstractmethod
     def walls(self) -> list[Wall]:
         """Rows of WALL."""
+
+    def density(self, position: Floats) -> Floats:
+        walls = np.array(self.walls(), WALL)
+        fraction = (1, 1, np.pi / 4, np.pi / 6)[int(walls["curved"].sum(axis=1).max(initial=0))]  # of its box
+        inside = np.all(abs(position - self.centre) < self.half_widths, axis=1)
+        inside &= depth_inside(walls, position) > 0
+        return inside / (fraction * np.prod(2 * self.half_widths))
+
+    def extent(self) -> Floats:
+        return np.array([*self.centre, *self.half_widths, 0.3 * self.half_widths.min()])
 
     def reaches(self, other: Array) -> bool:
         """Whether any of the region may lie beyond another wall."""

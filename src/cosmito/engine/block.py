@@ -38,8 +38,9 @@ LIMITS = (
     "a jump in velocity or in the streaming speed",
     "changes of momentum",
     "changes in time, or max_step",
+    "changes in the importance",
 )
-BY_LENGTH, BY_FIELD, BY_GRADIENT, BY_WALL, BY_FLOW, BY_JUMP, BY_MOMENTUM, BY_TIME = range(len(LIMITS))
+BY_LENGTH, BY_FIELD, BY_GRADIENT, BY_WALL, BY_FLOW, BY_JUMP, BY_MOMENTUM, BY_TIME, BY_IMPORTANCE = range(len(LIMITS))
 
 # What a step can fail to resolve; engine.unresolved words the warnings.
 THIN_SHOCK, SHARP_FEATURE, DENSE_CLUMP, FIELD_DIVERGENCE, MOMENTUM_JUMP, UNRESOLVED_KINDS = range(6)
@@ -106,11 +107,15 @@ STENCIL = record(
 #: What stays with a packet from step to step, eight bytes a lane.
 _STATE = [
     *rows("slot", "step", "species", "fate", "generation", "samples", kind="i8"),
+    # See engine.splitting. Importances are logarithms: the one that the weight suits, and the one last found.
+    *rows("is_copy", "copies_left", kind="i8"),
+    *rows("importance", "last_importance", "importance_rate"),
     *rows("id", kind="u8"),
     *rows("position", shape=(3,)),
     *rows("weight", "floor", "optical_depth"),  # the last is what remains before the next collision
     # The clock starts at `start_time` and runs for `duration`, stopping at each `deadline`.
     *rows("start_time", "elapsed", "duration", "deadline", "dt", "sample_scale"),
+    *rows("stratum_end", "stratum_length"),  # see engine.reversal
     ("start", START),
     # What engine.step_size remembers of changes in time.
     *rows("last_change", "last_trend", "last_peak", "last_turning", "last_turn_step"),
@@ -124,6 +129,7 @@ _STATE = [
 ]
 #: The rows that are cleared when a packet is loaded; and these with those of the transport model.
 CLEARED_ROWS = np.dtype(_STATE).itemsize // (8 * WIDTH)
+COPIES_LEFT_ROW = np.dtype(_STATE).fields["copies_left"][1] // (8 * WIDTH)  # type: ignore[index]
 #: The last of the cleared rows, which only the walk uses.
 WALK_ROWS = WALK_STATE.itemsize // (8 * WIDTH)
 PERSISTENT_ROWS = np.dtype(_STATE + PERSISTENT).itemsize // (8 * WIDTH)
@@ -150,6 +156,9 @@ BLOCK = np.dtype(
         ("count", "i8"),  # lanes in use
         ("next", "i8"),  # packets of the batch that have been loaded
         ("extras", "i8"),  # entries of `Batch.extras` in use
+        ("stacked", "i8"),  # entries of `Batch.copies` in use
+        ("packets_gained", "i8"),  # by splitting, less those lost at roulette
+        ("bad_importance", "i8"),  # 1 + a lane whose importance is not valid, or 0
         ("steps", "i8"),  # packet-steps taken
         ("advanced", "i8"),  # packets that are done
         ("unresolved_packets", "i8", (UNRESOLVED_KINDS,)),
@@ -165,11 +174,12 @@ COLUMN = np.dtype([("driver", "i8"), ("sink", "i8")])
 
 
 class Models(NamedTuple):
-    """The data of the kernels for the gas, for the field that is traced, and for the transport model."""
+    """The data of the kernels for the gas, for the field that is traced, for the transport model and for the importance."""
 
     gas: GasData = GasData()
     field_lines: GasData = GasData()
     parameters: Floats = np.zeros(0)
+    importance: Floats = np.zeros(0)
 
 
 class Physics(NamedTuple):
@@ -185,6 +195,9 @@ class Physics(NamedTuple):
     walls: Array = np.zeros(0, WALL)
     #: [quantity, species, node]: see engine.survey.
     survey: Floats = np.zeros((0, 0, 0))
+    #: See engine.reversal. Each aim is the centre and the half-widths of a box about a source, and its least scale.
+    weight_rates: Floats = np.zeros((0, 0))
+    aims: Floats = np.zeros((0, 7))
 
 
 class Batch(NamedTuple):
@@ -192,13 +205,16 @@ class Batch(NamedTuple):
 
     packets: Array = np.zeros(0, PACKET)  # advanced in place
     cosmic_rays: Floats = np.zeros((0, 0))  # [packet, row], in a non-linear run
-    extras: Array = np.zeros(0, PACKET)  # receives secondaries (RUNNING) and samples along paths (held)
+    extras: Array = np.zeros(0, PACKET)  # receives secondaries (RUNNING), samples along paths (held), and copies
     budget: Array = np.zeros((0, 0), np.int64)  # [row, digit], as numerics.exact_sum adds to it
     persistent: Array = np.zeros((0, 0), np.int64)  # the block's persistent rows
     # [sink, lane], with as many sinks as the run has: energy spent, and -d ln p / dt at the start and here.
     spent: Floats = np.zeros((0, 0))
     start_loss_rates: Floats = np.zeros((0, 0))
     loss_rates: Floats = np.zeros((0, 0))
+    # [entry, row or sink]: the persistent rows and `start_loss_rates` of packets whose copies are waiting for a lane.
+    copies: Array = np.zeros((0, 0), np.int64)
+    copied_loss_rates: Floats = np.zeros((0, 0))
 
 
 BLOCK_TYPE = numba.from_dtype(BLOCK)

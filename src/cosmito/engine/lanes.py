@@ -31,16 +31,16 @@ def refill(block: Record, batch: Batch) -> None:
     done = 0
     for lane in range(block.count):
         done += (block.fate[lane] != RUNNING) & ((block.dt[lane] == 0) | (not settles))
-    if done == block.count:
+    if done == block.count and not block.stacked:
         _replace_all(block, batch)
         return
     for lane in range(block.count - 1 if done else -1, -1, -1):
         if block.fate[lane] != RUNNING and (block.dt[lane] == 0 or not settles):
             _store(block, batch, lane)
-            if block.next < len(batch.packets):
+            if block.next < len(batch.packets) and not block.stacked:
                 for row in range(settings.cleared_rows):
                     batch.persistent[row, lane] = 0
-                _load(block, batch, lane)
+                load_packet(block, batch, lane)
             else:
                 block.count -= 1
                 for row in range(len(batch.persistent)):
@@ -60,17 +60,18 @@ def _replace_all(block: Record, batch: Batch) -> None:
         for lane in range(count):
             batch.persistent[row, lane] = 0
     for lane in range(count):
-        _load(block, batch, lane)
+        load_packet(block, batch, lane)
 
 
 @routine
-def _load(block: Record, batch: Batch, lane: int) -> None:
+def load_packet(block: Record, batch: Batch, lane: int) -> None:
     settings, particle = block.settings, block.transport
     slot = block.slot[lane] = block.next
     block.next += 1
     packet = batch.packets[slot]
     block.id[lane], block.species[lane], block.generation[lane] = packet.id, packet.species, packet.generation
     block.fate[lane], block.start_time[lane] = RUNNING, packet.time
+    block.importance[lane] = packet.importance
     block.weight[lane], block.floor[lane] = packet.weight, settings.floor[packet.species]
     block.duration[lane] = block.deadline[lane] = settings.end - packet.time
     block.start.momentum[lane] = particle.momentum[lane] = packet.momentum
@@ -96,7 +97,12 @@ def _load(block: Record, batch: Batch, lane: int) -> None:
 @routine
 def _store(block: Record, batch: Batch, lane: int) -> None:
     settings, packet = block.settings, batch.packets[block.slot[lane]]
-    fate = packet.fate = block.fate[lane]
+    fate = block.fate[lane]
+    if block.is_copy[lane]:  # it has no record of its own. One that nothing needs is written, but not counted
+        batch.extras[block.extras] = packet
+        packet = batch.extras[block.extras]
+        block.extras += fate != GONE and not (settings.steady and fate == HELD)
+    packet.id, packet.fate, packet.importance = block.id[lane], fate, block.importance[lane]
     packet.momentum, packet.weight = block.transport.momentum[lane], block.weight[lane]
     packet.generation = min(block.generation[lane], 65535)
     packet.time = settings.end if fate == HELD else block.start_time[lane] + block.elapsed[lane]

@@ -3,7 +3,7 @@
 import numba
 
 from cosmito.core.arrays import Record
-from cosmito.engine import background, step_size, survey
+from cosmito.engine import background, reversal, splitting, step_size, survey
 from cosmito.engine import block as rows
 from cosmito.engine.block import RUNNING, Batch, Models, Physics
 from cosmito.engine.energy import adiabatic, collisions, momentum, weights
@@ -11,7 +11,7 @@ from cosmito.engine.lanes import HELD, refill
 from cosmito.engine.motion import commit, velocity_jumps, velocity_kinks, walls
 from cosmito.engine.path_samples import sample_paths
 from cosmito.engine.schemes import interface as scheme
-from cosmito.numerics.compiler import outer_kernel, routine
+from cosmito.numerics.compiler import LANES, outer_kernel, routine
 
 SIGNATURE = numba.int64(
     rows.BLOCK_TYPE, rows.BATCH_TYPE, rows.PHYSICS_TYPE, rows.MODELS_TYPE, numba.int64, numba.int64
@@ -22,7 +22,7 @@ SIGNATURE = numba.int64(
 def advance(
     block: Record, batch: Batch, physics: Physics, models: Models, rounds: int, extras_per_round: int
 ) -> int:
-    """Step until the batch is done, for at most `rounds`, or until `batch.extras` might overflow.
+    """Step until the batch is done, for at most `rounds`, or until `batch.extras` or `batch.copies` might overflow.
 
     All state is in the block, so a further call goes on where this one stopped. A stage that the run does not
     need does nothing: see engine.stages.
@@ -31,9 +31,12 @@ def advance(
         background.find_field_shape(block)
     for _ in range(rounds):
         refill(block, batch)
+        splitting.load_copies(block, batch)
         if block.count == 0:
             return rows.FINISHED
         if block.extras + extras_per_round > len(batch.extras):
+            break
+        if block.settings.splits and block.stacked + LANES > len(batch.copies):
             break
 
         # Evaluate the place that was committed. It is the end of the last step and the start of the next.
@@ -44,13 +47,19 @@ def advance(
         velocity_jumps.look_for_jumps(block, models, physics)
         velocity_kinks.look_at_next_cells(block, models)
         scheme.weight_rate(block)
+        reversal.find_backward_weight_rate(block, physics)
 
         # Finish the last step, from the records of its two ends.
         adiabatic.integrate_streaming_losses(block, batch)
         momentum.correct_momenta(block, physics, batch)
         weights.change_weights(block, batch)
         sample_paths(block, batch)
+        reversal.sample_backward(block, physics, batch)
         collisions.collide(block, physics, batch)
+        splitting.split_packets(block, batch, models)
+        if block.bad_importance:
+            break
+        splitting.limit_by_importance(block)
 
         # Choose the next step, before any of its random numbers is drawn.
         survey.look_up_survey(block, physics)

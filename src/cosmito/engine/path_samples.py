@@ -37,7 +37,7 @@ def sample_paths(block: Record, batch: Batch) -> None:
             continue
         a, b, c, _ = random.draw(settings.seed, block.id[lane], 0, settings.interval, random.PATH_SAMPLE)
         if fresh:
-            block.sample_scale[lane] = _FIRST / _fastest_rate(block, lane)
+            block.sample_scale[lane] = first_age(block, lane)
             block.paused[lane], block.transport.anchor_step[lane] = 1.0, 0.0  # look again, with that scale
         else:
             sample = new_packet(block, batch, lane)
@@ -53,13 +53,14 @@ def sample_paths(block: Record, batch: Batch) -> None:
 
 
 @routine
-def _fastest_rate(block: Record, lane: int) -> float:
+def first_age(block: Record, lane: int) -> float:
+    """t0, from the fastest of the packet's rates."""
     size = min(
         block.settings.size,
         _STEPS * min(0.5 * block.probe.resolution[lane], block.transport.max_rms_step[lane]),
     )
     escape = (6 * fastest_diffusion(block, lane) / size + norm(drift_velocity(block, lane))) / size
-    return (
+    return _FIRST / (
         escape
         + abs(block.here.loss_rate[lane])
         + block.here.collision_rate[lane]

@@ -21,6 +21,11 @@ from cosmito.gas.base import Gas, GasModel
 from cosmito.processes.base import Process
 from cosmito.processes.tables import ProcessTables
 from cosmito.processes.tabulation import tabulate
+from cosmito.errors import InputError
+from cosmito.sources.bath import BathModel
+from cosmito.sources.boundary_layer import BoundaryLayer, Enclosure
+from cosmito.sources.importance import Importance
+from cosmito.sources.injection import Injection, Span
 from cosmito.sources.source import SourceModel
 from cosmito.transport.interface import TransportModel
 
@@ -43,6 +48,7 @@ class Problem:
     secondaries: float
     momentum_floor: Momentum | None
     smoothing: Smoothing
+    importance: Importance | None = None
 
     @property
     def gas(self) -> GasModel:
@@ -86,6 +92,40 @@ class Problem:
         if boundary is None:
             return own
         return np.array([*boundary.walls(), *filter(boundary.reaches, own)], WALL)
+
+    @functools.cached_property
+    def baths(self) -> dict[int, BathModel]:
+        return {index: source for index, source in enumerate(self.sources) if isinstance(source, BathModel)}
+
+    def from_bath(self, records: Array) -> Array:
+        return np.isin(records["source"], list(self.baths))
+
+    def bounds(self) -> Floats:
+        """The corners of a box around the walls. Along an axis without any, it spans one period, or has no end."""
+        left, right, domain = np.full(3, -np.inf), np.full(3, np.inf), self.gas.domain
+        if self.boundary:
+            left, right = self.boundary.centre + np.outer([-1, 1], self.boundary.half_widths)
+        if domain is None:
+            return np.array([left, right])
+        ends = (~np.array(domain.periodic) & (self.wrapping[1] == 0)) | (np.isinf(left) & (domain.period > 0))
+        return np.where(ends, [np.maximum(left, domain.left), np.minimum(right, domain.right)], [left, right])
+
+    def enclosure(self) -> Enclosure:
+        """What a bath must know."""
+        if 0 not in self.walls["reflects"]:
+            raise InputError("A Bath needs a wall to enter by. Give an absorbing boundary, or gas with an open face.")
+        left, right = self.bounds()
+        if not np.isfinite(right - left).all():
+            raise InputError(
+                "A Bath cannot enter through walls without end. Give a cosmito.Box that is periodic along them, such as "
+                "kind=['periodic', 'periodic', 'absorbing']."
+            )
+        return Enclosure(self.gas, self.transport, self.tables, self.walls, (left, right), self.wrapping, self.size, self.accuracy)
+
+    def injection(self, seed: int, span: Span, run_start: float, *, steady: bool) -> Injection:
+        horizon = math.inf if steady else span.end - run_start
+        layers = {index: BoundaryLayer(bath, index, self.enclosure(), span.start, horizon) for index, bath in self.baths.items()}
+        return Injection(self.sources, seed, span, run_start, layers, steady=steady)
 
     def outside(self, position: Floats) -> Array:
         return depth_inside(self.walls, position) < -1e-9 * self.size

@@ -31,9 +31,12 @@ _SWITCHES = (
     "checks_ends",  # for jumps that the scheme cannot treat
     "momentum_changes",
     "weights_change",
+    "splits",
+    "walks",
     "collides",
     "walled",
     "steady",
+    "backward",
 )
 
 SETTINGS = np.dtype(
@@ -46,6 +49,9 @@ SETTINGS = np.dtype(
         ("accuracy", "f8"),
         ("secondaries", "f8"),
         ("size", "f8"),  # the least half-width of the walls
+        ("wall_scale", "f8"),  # the same, or less if a bath's layer must be resolved
+        ("ceiling", "f8"),  # the momentum above which a backward path ends
+        ("longest_stratum", "f8"),  # see engine.reversal
         ("top_speed", "f8"),  # the largest component of the velocity on a mesh
         ("cell_size", "f8"),  # of its coarsest level
         ("corner", "f8", (3,)),

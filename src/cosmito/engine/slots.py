@@ -11,8 +11,15 @@ NEEDED: dict[str, Callable[[Any], bool]] = {
     "integrate_streaming_losses": lambda run: run.streams and not run.analytic_gas and run.coefficients_vary,
     "correct_momenta": lambda run: run.momentum_changes,
     "change_weights": lambda run: run.weights_change,
-    "sample_paths": lambda run: run.steady,
+    "sample_paths": lambda run: run.steady and not run.backward,
+    "reverse_gas": lambda run: run.backward,
+    "reverse_coefficients": lambda run: run.backward,
+    "find_backward_weight_rate": lambda run: run.backward,
+    "sample_backward": lambda run: run.backward,
     "collide": lambda run: run.collides,
+    "load_copies": lambda run: run.splits,
+    "split_packets": lambda run: run.splits,
+    "limit_by_importance": lambda run: run.splits and not run.walks,
     "look_up_survey": lambda run: run.surveyed,
     "limit_by_length": lambda run: run.coefficients_vary or not run.uniform_gas,
     "limit_by_flow": lambda run: (
@@ -29,6 +36,6 @@ NEEDED: dict[str, Callable[[Any], bool]] = {
 }
 #: The parts of a step that a scheme supplies: see engine.schemes.interface.
 SCHEME_PARTS = ("weight_rate", "limit", "propose", "accept", "drift", "noise")
-MODEL_KERNELS = ("sample_gas", "sample_field_lines", "evaluate_transport")
+MODEL_KERNELS = ("gas_kernel", "field_line_kernel", "transport_kernel", "evaluate_importance")
 
 SLOTS = (*NEEDED, *SCHEME_PARTS, *MODEL_KERNELS)

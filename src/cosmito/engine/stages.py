@@ -15,10 +15,11 @@ import numpy as np
 from cosmito.core.arrays import Array, Floats, Record
 from cosmito.engine import block as rows
 from cosmito.engine.slots import NEEDED, SLOTS
+from cosmito.gas import probe as channels
 from cosmito.gas.probe import GAS_DATA, PROBE, GasData
-from cosmito.numerics.compiler import F, address_of, linked_kernel, specialised
+from cosmito.numerics.compiler import F, address_of, linked_kernel, routine, specialised
 from cosmito.numerics.intrinsics import indirect_call
-from cosmito.transport.interface import TRANSPORT_LANES
+from cosmito.transport.interface import STREAMING, TRANSPORT_LANES
 
 #: The types of the stages' arguments, by name.
 _TYPES = {
@@ -57,18 +58,76 @@ def _model_slot(function: F) -> F:
 
 
 @_model_slot
-def sample_gas(block: Record, probe: Record, data: GasData, detail: int) -> None:
+def gas_kernel(block: Record, probe: Record, data: GasData, detail: int) -> None:
     """The gas kernel: see gas.probe."""
 
 
 @_model_slot
-def sample_field_lines(block: Record, probe: Record, data: GasData, detail: int) -> None:
+def field_line_kernel(block: Record, probe: Record, data: GasData, detail: int) -> None:
     """The kernel of the solenoidal field: see gas.solenoidal."""
 
 
 @_model_slot
-def evaluate_transport(block: Record, lanes: Record, probe: Record, parameters: Floats) -> None:
+def transport_kernel(block: Record, lanes: Record, probe: Record, parameters: Floats) -> None:
     """The transport kernel: see transport.interface."""
+
+
+@_model_slot
+def evaluate_importance(block: Record, lanes: Record, probe: Record, parameters: Floats) -> None:
+    """See sources.importance."""
+
+
+@stage
+def reverse_gas(block: Record, probe: Record) -> None:
+    """Change between the true gas and that which a backward path sees. Doing it twice changes nothing."""
+    for lane in range(probe.count):
+        probe.time[lane] = -probe.time[lane]
+    for channel in range(channels.VELOCITY, channels.VELOCITY + 3 * block.settings.moving):
+        for lane in range(probe.count):
+            probe.value[channel, lane] = -probe.value[channel, lane]
+            for axis in range(3):
+                probe.gradient[channel, axis, lane] = -probe.gradient[channel, axis, lane]
+    for channel in range(len(probe.per_time) if block.settings.time_dependent else 0):
+        for lane in range(0 if channels.VELOCITY <= channel < channels.VELOCITY + 3 else probe.count):
+            probe.per_time[channel, lane] = -probe.per_time[channel, lane]
+
+
+@stage
+def reverse_coefficients(block: Record, lanes: Record, probe: Record) -> None:
+    """The same for the coefficients."""
+    for lane in range(probe.count if block.settings.streams or block.settings.time_dependent else 0):
+        for row in (lanes.value, lanes.trial, lanes.per_log_momentum):
+            row[STREAMING, lane] = -row[STREAMING, lane]
+        for axis in range(3):
+            lanes.gradient[STREAMING, axis, lane] = -lanes.gradient[STREAMING, axis, lane]
+        for k in range(STREAMING):
+            lanes.per_time[k, lane] = -lanes.per_time[k, lane]
+
+
+# Models always see the true time and flow.
+
+
+@routine
+def sample_gas(block: Record, probe: Record, data: GasData, detail: int) -> None:
+    reverse_gas(block, probe)
+    gas_kernel(block, probe, data, detail)
+    reverse_gas(block, probe)
+
+
+@routine
+def sample_field_lines(block: Record, probe: Record, data: GasData, detail: int) -> None:
+    reverse_gas(block, probe)
+    field_line_kernel(block, probe, data, detail)
+    reverse_gas(block, probe)
+
+
+@routine
+def evaluate_transport(block: Record, lanes: Record, probe: Record, parameters: Floats) -> None:
+    reverse_gas(block, probe)
+    reverse_coefficients(block, lanes, probe)
+    transport_kernel(block, lanes, probe, parameters)
+    reverse_coefficients(block, lanes, probe)
+    reverse_gas(block, probe)
 
 
 @functools.cache

@@ -47,7 +47,7 @@ class StallDetector:
         step, position = int(block["step"][lane]), block["position"][None, :, lane]
         depths = [depth_inside(wall[None], position)[0] for wall in self._walls]
         now = np.array([*depths, math.log(block["transport"]["momentum"][lane])])
-        seen = self._ranges.setdefault(block["slot"][lane], _Range(now, now, 1e-6 * abs(now), step))
+        seen = self._ranges.setdefault(block["id"][lane], _Range(now, now, 1e-6 * abs(now), step))
         seen.low, seen.high = np.minimum(seen.low, now), np.maximum(seen.high, now)
         will_collide = block["here"]["collision_rate"][lane] * block["elapsed"][lane] > step / _MOST_STEPS
         if will_collide or np.any(seen.high - seen.low > _WIDER * seen.width):
@@ -60,7 +60,7 @@ class StallDetector:
 
     def _check_pace(self, block: Record, lane: int) -> None:
         step, elapsed, duration = (block[name][lane] for name in ("step", "elapsed", "duration"))
-        marked_step, marked_elapsed = self._marks.get(block["slot"][lane], (0, 0.0))
+        marked_step, marked_elapsed = self._marks.get(block["id"][lane], (0, 0.0))
         if step - marked_step < _WINDOW:
             return
         mean_step = (elapsed - marked_elapsed) / (step - marked_step)
@@ -72,4 +72,4 @@ class StallDetector:
                 f"{duration - elapsed:.3g} s to go. It is limited by {rows.LIMITS[int(np.nanargmax(limits))]}. "
                 "Smooth or cap the model there, or shorten the run."
             )
-        self._marks[block["slot"][lane]] = (step, elapsed)
+        self._marks[block["id"][lane]] = (step, elapsed)

@@ -2,14 +2,15 @@
 
 import math
 import threading
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from cosmito.core.arrays import Array, Floats, Record
-from cosmito.core.packets import PACKET, Fate, joined, selected
+from cosmito.core.packets import PACKET, PRODUCED, Fate, joined, selected
 from cosmito.engine import block as rows
-from cosmito.engine import faults, loop, setup, stages
+from cosmito.engine import faults, loop, reversal, setup, stages
 from cosmito.engine.block import BLOCK, GONE, RUNNING, Batch, Models
 from cosmito.engine.energy.collisions import LIGHT, ROULETTE_MOMENTA
 from cosmito.engine.energy.ledger import Ledger, blank_digits, book
@@ -17,12 +18,19 @@ from cosmito.engine.problem import Problem
 from cosmito.engine.stalls import StallDetector
 from cosmito.engine.survey import survey
 from cosmito.errors import InputError
-from cosmito.gas.probe import GasData
+from cosmito.gas.probe import VELOCITY, GasData
 from cosmito.numerics.compiler import LANES, WIDTH, aligned_zeros, specialised
+from cosmito.parallel.machine import node_memory, ranks_on_node
+from cosmito.parallel.ranks import launched_size
+from cosmito.sources.importance import Circumstances
 from cosmito.sources.injection import Births, Injection
 
 #: The engine returns this often, so that it can be cancelled and its pace checked.
 _ROUNDS = 4096
+#: Strides shrink near a wall to a twentieth of this many times the thickness of a bath's layer.
+_LAYER_SCALE = 2.0
+#: Splitting is judged once a batch has gained this many packets. Each takes this many bytes, at the peak.
+_MANY_COPIES, _PER_PACKET = 100_000, 2 * PACKET.itemsize + 24
 
 
 class Cancelled(Exception):
@@ -56,10 +64,30 @@ class Stepper:
         self.cancel = threading.Event()
         self._physics = problem.physics._replace(light=LIGHT * injection.typical_weights(ROULETTE_MOMENTA))
         products = len(problem.tables.products) and np.bincount(problem.tables.products["term"]).max()
-        self._extras_per_round = LANES * int(steady + products * math.ceil(problem.secondaries))
+        self._extras_per_round = LANES * int(steady + settings["splits"] + products * math.ceil(problem.secondaries))
         self._advance = specialised(loop.advance, loop.SIGNATURE)
         self._models: Models | None = None
+        self._importance, self._packet_count = np.zeros(0), 0
+        for layer in injection.layers.values():
+            settings["wall_scale"] = min(settings["wall_scale"], _LAYER_SCALE * layer.thinnest)
         self._thread = threading.local()
+
+    def aim(self, births: Array, looks: Sequence[float], packet_count: int) -> None:
+        """Fit the importance to a sample of the run's `births`, and to the times at which it is looked at."""
+        problem = self.problem
+        assert problem.importance is not None
+        run = Circumstances(problem.gas, problem.transport, problem.wrapping, births, looks)
+        self._importance, self._packet_count = problem.importance.parameters(run), packet_count
+
+    def reverse(self, aims: Floats, ceiling: float, longest_stratum: float) -> None:
+        """Follow paths backward from now on, up to the momentum `ceiling`: see engine.reversal."""
+        settings, physics = self._settings, self._physics
+        settings["backward"] = settings["weights_change"] = True
+        settings["collides"] = settings["splits"] = False
+        settings["ceiling"], settings["longest_stratum"], self._extras_per_round = ceiling, longest_stratum, LANES
+        scales = physics.scales.copy()
+        scales[np.flatnonzero(physics.columns["sink"] >= 0)] *= -1
+        self._physics = physics._replace(scales=scales, weight_rates=reversal.weight_rates(physics.processes), aims=aims)
 
     def begin(self, interval: Interval) -> None:
         """All ranks call this together."""
@@ -70,6 +98,7 @@ class Stepper:
         self._models = None  # frees a time series' earlier snapshot before the next is read
         self._thread = threading.local()
         times = interval.start, interval.start if settings["steady"] else interval.end
+        times = (-times[1], -times[0]) if settings["backward"] else times
         sampler, lines = gas.sampler(*times), None
         if not settings["analytic_gas"]:
             follows_lines = self._scheme.propose is not None and settings["anisotropic"]
@@ -78,13 +107,14 @@ class Stepper:
         if settings["surveyed"]:
             self._physics = self._physics._replace(survey=survey(self.problem, sampler, sum(times) / 2))
         kernels = {
-            "sample_gas": sampler.kernel,
-            "sample_field_lines": lines and lines.kernel,
-            "evaluate_transport": self.problem.transport.kernel(),
+            "gas_kernel": sampler.kernel,
+            "field_line_kernel": lines and lines.kernel,
+            "transport_kernel": self.problem.transport.kernel(),
+            "evaluate_importance": self.problem.importance.kernel() if self.problem.importance and settings["splits"] else None,
         }
         self._addresses = stages.addresses(settings, self._scheme._asdict(), kernels)
         self._models = Models(
-            sampler.data, lines.data if lines else GasData(), self.problem.transport.parameters
+            sampler.data, lines.data if lines else GasData(), self.problem.transport.parameters, self._importance
         )
 
     def inject(self, births: Births, numbers: range) -> Outcome:
@@ -92,6 +122,8 @@ class Stepper:
         records, digits = births.make(numbers), blank_digits()
         if self._settings["steady"]:
             records["time"] = records["birth_time"] = 0
+        if self.problem.baths:  # what is below the floor does not enter
+            records = selected(records, ~self.problem.from_bath(records) | (records["momentum"] >= self.problem.floors[records["species"]]))
         book(digits, rows.INJECTED, records)
         if self.problem.floors.any():
             records["fate"][records["momentum"] < self.problem.floors[records["species"]]] = Fate.BELOW_FLOOR
@@ -104,10 +136,11 @@ class Stepper:
             records[:0], removed, selected(records, records["fate"] == Fate.HELD), Ledger.of(digits)
         )
 
-    def advance(self, records: Array, cosmic_rays: Floats | None = None) -> Outcome:
+    def advance(self, records: Array, cosmic_rays: Floats | None = None, consume: Callable[[Array], None] | None = None) -> Outcome:
         """Advance packets, in place, from their own times to the interval's end.
 
         A non-linear model needs `cosmic_rays`: for each packet, the rows of transport.interface.
+        If samples along the paths are given to `consume`, they are not kept.
         """
         block, batch = self._workspace()
         fields = np.zeros((0, 0)) if cosmic_rays is None else np.ascontiguousarray(cosmic_rays)
@@ -118,8 +151,12 @@ class Stepper:
                 raise Cancelled
             status = self._call(block, batch)
             made.append(selected(batch.extras, np.arange(block["extras"])))
+            if consume:
+                consume(made.pop())
             block["extras"] = 0
             stalls.check(block)
+            if self._settings["splits"]:
+                batch = self._with_room_to_split(block, batch)
         if status != rows.FINISHED:
             raise faults.explain(status, block, self.problem)
         new, fate = joined(made), records["fate"]
@@ -130,8 +167,38 @@ class Stepper:
             else selected(records, fate == Fate.HELD)
         )
         removed = selected(records, (fate != Fate.HELD) & (fate != GONE))
+        if self._settings["splits"]:
+            held = held if self._settings["steady"] else joined([held, selected(new, new["fate"] == Fate.HELD)])
+            removed = joined([removed, selected(new, (new["fate"] != Fate.HELD) & (new["fate"] != RUNNING))])
+        totals = Ledger.of(batch.budget).totals
+        if self.problem.baths:
+            removed = self._without_returns(removed, totals)
         counts = int(block["steps"]), int(block["advanced"]), block["unresolved_packets"].tolist()
-        return Outcome(held, removed, offspring, Ledger(Ledger.of(batch.budget).totals, *counts))
+        return Outcome(held, removed, offspring, Ledger(totals, *counts))
+
+    def _without_returns(self, removed: Array, totals: list[int]) -> Array:
+        """Nearly all that a bath injects goes straight back. That is taken off what came in, and is not kept."""
+        returned = self.problem.from_bath(removed) & (removed["fate"] == Fate.ESCAPED) & (removed["id"] < PRODUCED)
+        book(digits := blank_digits(), rows.ESCAPED, selected(removed, returned))
+        for row in (rows.INJECTED, rows.ESCAPED):
+            totals[row] -= Ledger.of(digits).totals[rows.ESCAPED]
+        return selected(removed, ~returned)
+
+    def _with_room_to_split(self, block: Record, batch: Batch) -> Batch:
+        if block["bad_importance"]:
+            raise InputError(
+                f"importance is negative, NaN or infinite for {faults.describe_packet(block, block['bad_importance'] - 1)}. Mend it there."
+            )
+        growth = block["packets_gained"] / len(batch.packets)
+        if block["packets_gained"] > _MANY_COPIES and growth * self._packet_count * _PER_PACKET > node_memory() * launched_size() / ranks_on_node():
+            raise InputError(
+                f"importance makes at least {growth:.3g} packets of each, which would not fit in memory. Let it rise by less "
+                "from where they are born, lower packet_count, or give a region in place of a function."
+            )
+        if block["stacked"] + LANES <= len(batch.copies):
+            return batch
+        more = [(0, len(batch.copies)), (0, 0)]
+        return batch._replace(copies=np.pad(batch.copies, more), copied_loss_rates=np.pad(batch.copied_loss_rates, more))
 
     def _call(self, block: Record, batch: Batch) -> int:
         assert self._models is not None
@@ -148,9 +215,10 @@ class Stepper:
             block, lanes = memory[0], memory[0]["transport"]
             for probe in ("probe", "trial"):
                 self.problem.gas.prepare(block[probe])
+                block[probe]["value"][VELOCITY : VELOCITY + 3] *= -1 if settings["backward"] else 1
             lanes["max_rms_step"], lanes["system_size"] = np.inf, self.problem.size
             lanes["accuracy"] = self.problem.accuracy
-            sinks = self.problem.sinks if settings["momentum_changes"] or settings["weights_change"] else 0
+            sinks = self.problem.sinks if any(settings[name] for name in ("momentum_changes", "weights_change", "splits")) else 0
             spent, start_rates, rates = aligned_zeros(3 * sinks * WIDTH, float).reshape(3, sinks, WIDTH)
             batch = Batch(
                 extras=np.zeros(8192 + self._extras_per_round, PACKET),
@@ -158,10 +226,12 @@ class Stepper:
                 spent=spent,
                 start_loss_rates=start_rates,
                 loss_rates=rates,
+                copies=np.zeros((8 * LANES * settings["splits"], rows.PERSISTENT_ROWS), np.int64),
+                copied_loss_rates=np.zeros((8 * LANES * settings["splits"], sinks)),
             )
             self._thread.workspace = block, batch
         block = self._thread.workspace[0]
-        for counter in ("count", "next", "extras", "steps", "advanced", "unresolved_packets"):
+        for counter in ("count", "next", "extras", "steps", "advanced", "unresolved_packets", "stacked", "packets_gained", "bad_importance"):
             block[counter] = 0
         block["settings"], block["addresses"] = settings, self._addresses
         if not settings["analytic_gas"]:

@@ -46,6 +46,15 @@ def cartesian_positions(system: str, places: Floats) -> Floats:
     return cartesian_vectors(system, places, np.where(angles_of(system), 0, places))
 
 
+def own_coordinates(system: str, position: Floats) -> Floats:
+    """Of (N, 3) positions, with phi from -pi to pi."""
+    if system == "cartesian":
+        return position
+    x, y, z = position.T
+    distance, phi = np.hypot(x, y), np.arctan2(y, x)
+    return np.column_stack([distance, phi, z] if system == "cylindrical" else [np.hypot(distance, z), np.arctan2(distance, z), phi])
+
+
 def volume_measure(system: str, axis: int, coordinate: Floats) -> Floats:
     """A cell's volume is the product of what this gains across it, along each axis."""
     name = SYSTEMS[system][axis]

@@ -114,7 +114,9 @@ class UserFunction:
                     block._cache = KernelCache(self._original)  # noqa: SLF001
                 else:
                     function.compile((*returns.args, *[numba.float64] * len(self.parameters)))
-                    if function.nopython_signatures[0].return_type != returns.return_type:
+                    found = function.nopython_signatures[0].return_type
+                    is_number = isinstance(found, numba.types.Integer | numba.types.Float | numba.types.Boolean)
+                    if found != returns.return_type and not (is_number and returns.return_type == numba.float64):
                         raise InputError(f"{self.title} must end, on every path, with `return {remedy}`.")
                 block.compile(signature)
                 block.disable_compile()

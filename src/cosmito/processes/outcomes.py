@@ -50,6 +50,11 @@ def drawn_outcome(edges: Floats, weights: Floats) -> Array:
     return np.array(rows, np.float32)[nearest]
 
 
+def mean_fractions(row: Array) -> Floats:
+    """At each of the OUTCOME_MOMENTA."""
+    return np.trapezoid((1 + np.tanh(row / 2)) / 2, (1 + np.tanh(_KNOTS / 2)) / 2, axis=1)
+
+
 @routine
 def draw_share(outcomes: Array, row: int, momentum: float, uniform: float) -> float:
     """A fraction of the kinetic energy, which rises with the random number `uniform`, from 0 to 1 inclusive."""

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import astropy.units as u
+import numpy as np
 
 from cosmito.core import units
-from cosmito.core.arrays import Array
+from cosmito.core.arrays import Array, Dimensional
 from cosmito.core.constants import YEAR
 from cosmito.core.models import model_of
 from cosmito.core.packets import Packets, packets_from
@@ -87,6 +88,34 @@ class Snapshot(SpectralObservables, DisplacementObservables, MapObservables):
     def gas(self) -> Gas:
         """The gas. A snapshot from disk looks for it, and says what it needs if it cannot find it."""
         return self._model.gas
+
+    def reweighted(
+        self, source: int, spectrum: Any = None, luminosity: Dimensional = None, *, rate: Dimensional = None, energy: Dimensional = None
+    ) -> "Snapshot":
+        """The snapshot that a linear run would have given with one source changed. Its noise is that of this one.
+
+        Parameters
+        ----------
+        source : int
+            The source's place in the run's list, from 0.
+        spectrum : Spectrum, optional
+            Within the momenta of the old one. The source keeps its luminosity, rate or energy, whichever it was given.
+        luminosity, rate, energy : Quantity, optional
+            A new total for that one of them.
+
+        Returns
+        -------
+        Snapshot
+            Unless all packets scale alike, the injected energy and the losses in its budget are not known, and are NaN.
+        """
+        from cosmito.results.reweighting import reweighted
+
+        strengths = {"luminosity": luminosity, "rate": rate, "energy": energy}
+        header, tables, kept = reweighted(self._model, source, spectrum, strengths)
+        local = self._model.local_gas()
+        changed = Snapshot(header, tables, self._model.known_gas, local if kept.all() else local[np.flatnonzero(kept)])
+        model_of(changed).path = self._model.path  # where to look for the gas
+        return changed
 
     def write(self, path: str | Path, *, overwrite: bool = False, with_gas: bool = True) -> None:
         """Save as one file, which `cosmito.read` opens. Under MPI, call this on one rank.

@@ -61,6 +61,7 @@ class Parts:
             "composition": self._composition,
             "function": inputs.function,
             "gas": self.gas,
+            "importance": lambda value, where: self._typed(value, where, REGIONS) if isinstance(value, dict) else self._plain(value, where),
             "packets": self._packets,
             "path": inputs.path,
             "paths": lambda value, where: _each(inputs.pattern, value, where),
@@ -170,7 +171,9 @@ class Parts:
         return registry.select("all", chosen) if "all" in entries else chosen
 
     def _source(self, value: Any, where: str) -> Any:
-        return self._call(cosmito.Source, as_table(value, where), where)
+        table = dict(as_table(value, where))
+        kind = choose(take(table, "type", where) or "source", ("source", "bath"), dotted(where, "type"))
+        return self._call(cosmito.Bath if kind == "bath" else cosmito.Source, table, where)
 
     def _spectrum(self, value: Any, where: str) -> Any:
         function, table = _kind(value, where, SPECTRA)

@@ -73,7 +73,7 @@ class Plan:
                 f"than the {made} so far. Raise it, or leave it at {made} to go on at the same rate."
             )
         return Plan(
-            (*spans, Span(last.end, self.end, count, last.first_id + last.primaries)),
+            (*spans, Span(last.end, self.end, count, last.first_id + last.primaries, True)),
             self.outputs,
             self.request,
         )
@@ -103,7 +103,7 @@ def plan_run(
         "packet_rate": rate and units.text(rate, units.RATE),
         "snapshots": len(outputs),
     }
-    return Plan((Span(start, end, count, len(problem.initial)),), outputs, request)
+    return Plan((Span(start, end, count, len(problem.initial), True),), outputs, request)
 
 
 def _output_times(snapshots: Any, start: float, end: float) -> tuple[float, ...]:
@@ -120,27 +120,31 @@ def _output_times(snapshots: Any, start: float, end: float) -> tuple[float, ...]
     return (*np.unique(np.where(times < start + slack, start, times)[times < end - slack]).tolist(), end)
 
 
-def plan_steady_state(problem: Problem, packet_count: Any, max_age: Dimensional, max_packets: Any) -> Plan:
+def check_steady_state(problem: Problem, age: float, refusal: str, remedy: str) -> None:
     obstacles = {
         "the transport is non-linear": problem.nonlinear,
         "the gas depends on time": problem.gas.traits.time_dependent,
         "the transport depends on time": problem.transport.dependence.time,
-        "a source moves, bursts or switches on or off": not all(
+        "a source moves, bursts, has a history or switches on or off": not all(
             source.is_steady for source in problem.sources
         ),
         "there are initial packets": len(problem.initial),
         "there is no source": not problem.sources,
     }
     for obstacle in (text for text, present in obstacles.items() if present):
-        raise InputError(f"steady_state cannot be used, because {obstacle}. Use `run` instead.")
-    age = math.inf if max_age is None else units.positive(max_age, "max_age", units.TIME)
+        raise InputError(f"{refusal}, because {obstacle}. {remedy}")
     if math.isinf(age) and not (
         problem.floors.any() or len(problem.tables.terms) or 0 in problem.walls["reflects"]
     ):
         raise InputError(
             "There is no steady state: packets never leave. Add an absorbing boundary or a process that "
-            "stops them, or give max_age."
+            "stops them, or give max_age (to flux_at, a time)."
         )
+
+
+def plan_steady_state(problem: Problem, packet_count: Any, max_age: Dimensional, max_packets: Any) -> Plan:
+    age = math.inf if max_age is None else units.positive(max_age, "max_age", units.TIME)
+    check_steady_state(problem, age, "steady_state cannot be used", "Use `run` instead.")
     count = units.count(packet_count, "packet_count")
     most = 10 * count if max_packets is None else units.count(max_packets, "max_packets")
     request = {
@@ -149,4 +153,4 @@ def plan_steady_state(problem: Problem, packet_count: Any, max_age: Dimensional,
         "max_age": None if max_age is None else units.text(age, units.TIME),
         "max_packets": most,
     }
-    return Plan((Span(0.0, 1.0, count, 0),), (0.0,), request, age, most)
+    return Plan((Span(0.0, 1.0, count, 0, True),), (0.0,), request, age, most)

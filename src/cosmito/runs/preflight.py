@@ -35,6 +35,8 @@ class Forecast(NamedTuple):
     packets: float  # held and removed, at the end
     memory: float  # bytes on each node
     warned_of_range: bool
+    #: A sample of the packets as they start.
+    births: Array
 
 
 def preflight(problem: Problem, plan: Plan, seed: int, *, warns: bool = True) -> Forecast:
@@ -42,7 +44,7 @@ def preflight(problem: Problem, plan: Plan, seed: int, *, warns: bool = True) ->
     span = plan.spans[0]._replace(end=plan.end, primaries=_TRIAL_PACKETS * bool(problem.sources))
     if not plan.steady:
         problem.gas.knots(span.start, span.end)
-    injection = Injection(problem.sources, seed, span, span.start)
+    injection = problem.injection(seed, span, span.start, steady=plan.steady)
     births = injection.between(span.start, span.end)
     trial = births.make(range(len(births)))
     initial = problem.initial[:: len(problem.initial) // _TRIAL_PACKETS + 1]
@@ -56,6 +58,8 @@ def preflight(problem: Problem, plan: Plan, seed: int, *, warns: bool = True) ->
             warn("No source injects anything during the run. Check their strengths, start and end.")
         elif missed := injection.bursts_missed():
             warn(f"Bursts before start_time, or at or after until, inject nothing. There are {missed}.")
+        for index in injection.histories_held():
+            warn(f"sources[{index}] is on beyond an end of its history, whose value there is held. Extend the table, or give start and end.")
         _warn_of_missing_field(problem, trial["position"])
         _warn_of_one_field_line(problem, plan)
         warned = _warn_of_energies(problem, injection) or validity.warn_outside_range(
@@ -73,7 +77,7 @@ def preflight(problem: Problem, plan: Plan, seed: int, *, warns: bool = True) ->
             f"This run needs about {needed / 1e9:.3g} GB of memory for {packets:.3g} packets, but there are "
             f"{machine.node_memory() / 1e9:.3g} GB. Lower packet_count or secondaries, or use more nodes."
         )
-    return Forecast(packets, needed, warned)
+    return Forecast(packets, needed, warned, joined([trial, initial.copy()]))
 
 
 def _check_positions(problem: Problem, trial: Array, warns: bool) -> None:

@@ -86,6 +86,8 @@ def _restore(path: Path, world: World) -> tuple[dict[str, Any], RunState]:
         raise InputError(
             f"Cannot resume: {path} was merged from several runs. Resume each, then merge again."
         )
+    if header.get("reweighted"):
+        raise InputError(f"Cannot resume: {path} was reweighted. Resume the run that it came from.")
     stored = header["state"]
     state = RunState(Interval(*stored["interval"]), memory=stored["memory"])
     packets = read_table(path, "packets", world.rank, world.size)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cosmito.core.packets import in_id_order
+from cosmito.core.arrays import Array
+from cosmito.core.packets import in_id_order, selected
 from cosmito.drivers.linear import advance_linear
 from cosmito.drivers.state import RunState
 from cosmito.drivers.steady import find_steady_state
@@ -18,12 +19,13 @@ from cosmito.errors import InputError, RunError, warn
 from cosmito.parallel.ranks import world
 from cosmito.processes import validity
 from cosmito.results.snapshot import Snapshot
-from cosmito.runs import limits, restart
+from cosmito.runs import baths, limits, restart
 from cosmito.runs.output import Output
 from cosmito.runs.plan import Plan
 from cosmito.runs.preflight import Forecast, preflight
 from cosmito.runs.progress import progress_display
-from cosmito.sources.injection import Injection, Span
+from cosmito.sources.boundary_layer import BoundaryLayer
+from cosmito.sources.injection import Span
 from cosmito.storage.comparison import differences
 
 
@@ -58,6 +60,7 @@ class Run:
         self.seed, self._keep_seed = self._world.gather(seed)[0], keep_seed
         self._output = Output(options.output, problem.given_gas, self._world)
         self._written = 0  # snapshots
+        self._layers: dict[int, BoundaryLayer] = {}
         self._beyond_light: tuple[float, float, float | None] = 0.0, 0.0, None  # in the worst snapshot
         self._latest: tuple[dict[str, Any], Path | None] | None = None
 
@@ -108,11 +111,22 @@ class Run:
 
     def _stepper(self, span: Span) -> Stepper:
         plan = self._plan
-        injection = Injection(self._problem.sources, self._problem.key(self.seed), span, plan.spans[0].start)
-        horizon = plan.max_age or span.end - plan.spans[0].start
-        return self._world.together(
-            lambda: Stepper(self._problem, injection, self.seed, horizon, steady=plan.steady)
-        )
+        problem, start = self._problem, plan.spans[0].start
+
+        def make() -> Stepper:
+            injection = problem.injection(problem.key(self.seed), span, start, steady=plan.steady)
+            stepper = Stepper(problem, injection, self.seed, plan.max_age or span.end - start, steady=plan.steady)
+            if problem.importance:
+                stepper.aim(self._births(), () if plan.steady else plan.outputs, plan.primaries + len(problem.initial))
+            return stepper
+
+        stepper = self._world.together(make)
+        self._layers = stepper.injection.layers
+        return stepper
+
+    def _births(self) -> Array:
+        """A sample of the packets as they start, which is the same for every seed."""
+        return preflight(self._problem, self._plan, 0, warns=False).births
 
     def _evolve(self, state: RunState, supervisor: Supervisor) -> None:
         plan, advance = self._plan, advance_linear
@@ -131,6 +145,8 @@ class Run:
             if stepper is None or stepper.injection.span != span:
                 stepper = self._stepper(span)
             supervisor.leg = plan.fraction_at(state.interval.start), plan.fraction_at(stop)
+            if self._problem.baths and not state.under_way:
+                state.held = baths.without_layers(state.held, self._problem, state.interval.start)
             advance(state, stop, stepper, supervisor, self._options.threads)
             if stop in plan.outputs:
                 self._write(state)
@@ -142,6 +158,7 @@ class Run:
     def _find_steady_state(self, state: RunState, max_age: float, supervisor: Supervisor) -> None:
         if self._latest is None:
             stepper, most = self._stepper(self._plan.spans[0]), self._plan.max_packets
+            most = max(most - len(self._layers) * baths.layer_size(self._plan.primaries), most // 2)
             find_steady_state(state, max_age, most, stepper, supervisor, self._options.threads)
             self._write(state)
 
@@ -159,6 +176,7 @@ class Run:
             "primaries": plan.primaries + len(problem.initial),
             "steps": ledger.steps,
             "budget": ledger.budget(problem.processes, steady=plan.steady),
+            "strengths": [float(source.strength.sum()) for source in problem.sources],
             "temperatures": list(problem.gas.temperatures),
             "corner": corner.tolist(),
             "period": period.tolist(),
@@ -173,10 +191,24 @@ class Run:
             self._header(state, checkpoint=False),
             self._plan.steady or state.interval.end == self._plan.end,
         )
+        if self._problem.baths:
+            self._fill_layers(state, header)
         self._latest = header, self._output.write_snapshot(header, state, last=last)
         when = None if self._plan.steady else header["time"]
         found = *limits.beyond_light(state.held, state.removed, self._world), when
         self._beyond_light = max(self._beyond_light, found, key=lambda each: each[0])
+
+    def _fill_layers(self, state: RunState, header: dict[str, Any]) -> None:
+        problem, plan, time = self._problem, self._plan, header["time"]
+        if not self._layers:  # no interval has been run here
+            self._stepper(next(span for span in plan.spans if span.end >= time))
+        count = baths.layer_size(plan.primaries)
+        records = baths.layer_packets(self._layers, problem.key(self.seed), count, time)
+        records = selected(records, records["momentum"] >= problem.floors[records["species"]])
+        held = state.held if plan.steady else baths.without_layers(state.held, problem, time)
+        state.held = held + [records] * self._leads
+        duration = None if plan.steady else time - header["start_time"]
+        header["budget"] = baths.budget_with_layers(header["budget"], records, problem, duration)
 
     def _checkpoint(self, state: RunState, done: float) -> str:
         try:

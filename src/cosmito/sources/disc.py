@@ -32,6 +32,17 @@ class Disc(Distribution):
         self._model = _DiscModel(radius, centre, length, height, axis_named(axis))
 
 
+def disc_density(distance: Floats, height: Floats, radius: float, length: float | None, thickness: float, power: int = 0) -> Floats:
+    """R^power exp(-R / length - |z| / thickness) within `radius`, over its integral."""
+    from scipy.special import gamma, gammainc
+
+    surface = 1 / (np.pi * radius**2)
+    if length is not None:
+        total = 2 * np.pi * length**2 * gamma(power + 2) * gammainc(power + 2, radius / length)
+        surface = (distance / length) ** power * np.exp(-distance / length) / total
+    return surface * (distance < radius) * np.exp(-abs(height) / thickness) / (2 * thickness)
+
+
 @dataclass(eq=False)
 class _DiscModel(DistributionModel):
     radius: float
@@ -49,6 +60,14 @@ class _DiscModel(DistributionModel):
         side = 2 * uniforms[2] - 1
         height = -self.height * np.sign(side) * np.log1p(-np.abs(side))
         return self.centre + about_axis(self.axis, radius, uniforms[1], height)
+
+    def density(self, position: Floats) -> Floats:
+        height, *across = np.roll(position - self.centre, -self.axis, axis=1).T
+        return disc_density(np.hypot(*across), height, self.radius, self.length, self.height)
+
+    def extent(self) -> Floats:
+        half_widths = np.roll([2 * self.height, self.radius, self.radius], self.axis)
+        return np.array([*self.centre, *half_widths, min(self.height, self.length or np.inf, 0.3 * self.radius)])
 
     def describe(self) -> dict[str, Any]:
         sizes = lengths(

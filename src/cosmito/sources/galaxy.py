@@ -9,6 +9,7 @@ from cosmito.core import units
 from cosmito.core.arrays import Dimensional, Floats
 from cosmito.core.constants import PARSEC
 from cosmito.core.regions import Distribution, DistributionModel, about_axis, lengths
+from cosmito.sources.disc import disc_density
 
 #: Case & Bhattacharya 1998, equation 14: the surface density is R^2 exp(-3.53 R / 8.5 kpc).
 _POWER, _LENGTH = 2, 8.5e3 * PARSEC / 3.53
@@ -37,6 +38,13 @@ class _SupernovaeModel(DistributionModel):
         enclosed = uniforms[0] * gammainc(_POWER + 2, self.radius / _LENGTH)
         height = -self.scale_height * np.log1p(-uniforms[2]) * np.where(uniforms[3] < 0.5, -1, 1)
         return about_axis(2, _LENGTH * gammaincinv(_POWER + 2, enclosed), uniforms[1], height)
+
+    def density(self, position: Floats) -> Floats:
+        x, y, z = position.T
+        return disc_density(np.hypot(x, y), z, self.radius, _LENGTH, self.scale_height, _POWER)
+
+    def extent(self) -> Floats:
+        return np.array([0, 0, 0, self.radius, self.radius, 2 * self.scale_height, min(self.scale_height, 0.3 * self.radius)])
 
     def describe(self) -> dict[str, Any]:
         return {

@@ -1,5 +1,6 @@
 """A source that follows the gas, or any field of a snapshot."""
 
+import functools
 import math
 from dataclasses import dataclass
 from types import SimpleNamespace
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cosmito.core import units
-from cosmito.core.arrays import Floats
+from cosmito.core.arrays import Array, Floats
 from cosmito.core.fingerprint import array_digest
 from cosmito.core.models import model_of
 from cosmito.core.regions import Distribution, DistributionModel
@@ -19,6 +20,7 @@ from cosmito.gas.coordinates import (
     axis_of,
     cartesian_positions,
     from_volume_measure,
+    own_coordinates,
     volume_measure,
 )
 from cosmito.gas.domain import Domain
@@ -27,6 +29,8 @@ from cosmito.gas.leaves import Leaves
 from cosmito.gas.loading.assembly import Assembly
 from cosmito.gas.loading.files import FileGas
 from cosmito.gas.loading.medium import called
+
+_MOST_PIECES = 2e8
 
 
 class GasWeighted(Distribution):
@@ -102,6 +106,42 @@ class _WeightedCells(DistributionModel):
         measures = faces[:, 0] + fractions * (faces[:, 1] - faces[:, 0])
         places = [from_volume_measure(system, axis, measure) for axis, measure in enumerate(measures)]
         return cartesian_positions(system, (places + turn * math.tau / copies).T)
+
+    @functools.cached_property
+    def _tiles(self) -> tuple[list[Floats], Array]:
+        """The edges of all tiles along each axis, and the tile between them or -1."""
+        ends = np.array([[low[:, 0], high[:, -1]] for low, high in self.faces])
+        spans = np.ptp(ends, axis=(1, 2))[:, None, None]
+        rounded = np.rint((ends - ends.min(axis=(1, 2), keepdims=True)) / spans * 2.0**35)
+        found = [np.unique(each, return_index=True, return_inverse=True) for each in rounded]
+        edges = [each.ravel()[first] for each, (_, first, _) in zip(ends, found, strict=True)]
+        if math.prod(map(len, edges)) > _MOST_PIECES:
+            raise InputError("flux_at cannot follow a GasWeighted source on so deep a mesh. Load it with a max_level.")
+        tiles = np.full([len(each) - 1 for each in edges], -1, np.int32)
+        for tile, bounds in enumerate(np.moveaxis([index.reshape(2, -1) for _, _, index in found], 2, 0).tolist()):
+            tiles[tuple(slice(*pair) for pair in bounds)] = tile
+        return edges, tiles
+
+    def density(self, position: Floats) -> Floats:
+        (edges, tiles), domain, system = self._tiles, self.domain, self.domain.coordinates
+        places = own_coordinates(system, position).copy()
+        if (phi := axis_of(system, "phi")) is not None:
+            places[:, phi] = domain.low[phi] + (places[:, phi] - domain.low[phi]) % (math.tau / domain.copies)
+        measures = [volume_measure(system, axis, places[:, axis]) for axis in range(3)]
+        pieces = np.array([np.searchsorted(x, each) - 1 for x, each in zip(edges, measures, strict=True)])
+        rows = np.flatnonzero(np.all((pieces >= 0) & (pieces.T < tiles.shape).T, axis=0))
+        tile, cells, volume = tiles[tuple(pieces[:, rows])], [], domain.copies
+        for (low, high), measure in zip(self.faces, measures, strict=True):
+            cells.append(np.sum(high[tile, :-1] <= measure[rows, None], axis=1))
+            volume = volume * (high[tile, cells[-1]] - low[tile, cells[-1]])
+        cell, found = np.ravel_multi_index((tile, *cells), self.shape), np.zeros(len(position))
+        found[rows] = (self.cumulative[cell] - np.where(cell > 0, self.cumulative[cell - 1], 0)) / volume
+        return found
+
+    def extent(self) -> Floats:
+        """From where its packets lie."""
+        low, high = np.quantile(self.draw(np.random.default_rng(0).random((4, 4096))), [0.01, 0.99], axis=0)
+        return np.array([*(low + high) / 2, *(high - low) / 2, 0.1 * np.min(high - low)])
 
     def describe(self) -> dict[str, Any]:
         return {"type": "gas_weighted", "digest": self.digest}

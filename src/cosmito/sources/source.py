@@ -15,6 +15,7 @@ from cosmito.core.pickling import HoldsFunctions
 from cosmito.core.regions import Distribution, DistributionModel
 from cosmito.core.species import species_named
 from cosmito.errors import InputError
+from cosmito.sources.history import History, non_negative_values
 from cosmito.sources.spectra import Spectrum, SpectrumSampler
 from cosmito.text import readable
 
@@ -30,7 +31,14 @@ EMITTER = np.dtype(
         ("end", "f8"),
     ]
 )
-_STRENGTHS = {"luminosity": units.POWER, "rate": units.RATE, "energy": units.ENERGY}
+STRENGTHS = {"luminosity": units.POWER, "rate": units.RATE, "energy": units.ENERGY}
+
+
+def checked_sampling(sampling_index: Any, packet_share: Any) -> tuple[float, float]:
+    index, share = units.number(sampling_index, "sampling_index"), units.number(packet_share, "packet_share")
+    if not 1e-9 <= share <= 1e9 or abs(index) > 10:
+        raise InputError("packet_share must be between 1e-9 and 1e9, and sampling_index between -10 and 10.")
+    return index, share
 
 
 class Source:
@@ -43,6 +51,10 @@ class Source:
     or a function of the time in seconds that returns x, y, z in cm. It moves by velocity t +
     acceleration t^2 / 2. With N points, the strength, the times and the motion may each be given per
     point; a single strength is the total, shared equally.
+
+    `history` multiplies the luminosity or rate by a factor that depends on the run's time: a function of seconds,
+    or a pair (times, factors), linear between them. `delay` is a function of the momentum in CGS that gives the seconds
+    for which such a particle is held back before its release.
 
     Packets are drawn from p^sampling_index, by default evenly in log p, and weighted to give the spectrum.
     `packet_share` multiplies this source's share of the packets. Neither changes the expected result.
@@ -61,17 +73,14 @@ class Source:
         acceleration: Dimensional = 0,
         start: Dimensional = None,
         end: Dimensional = None,
+        history: Any = None,
+        delay: Callable[[float], Any] | None = None,
         sampling_index: float = -1,
         packet_share: float = 1,
     ) -> None:
         if not isinstance(spectrum, Spectrum):
             raise InputError("spectrum must be, for example, cosmito.PowerLaw(-2.2, '1 GeV', '1 PeV').")
-        sampling_index = units.number(sampling_index, "sampling_index")
-        packet_share = units.number(packet_share, "packet_share")
-        if not 1e-9 <= packet_share <= 1e9 or abs(sampling_index) > 10:
-            raise InputError(
-                "packet_share must be between 1e-9 and 1e9, and sampling_index between -10 and 10."
-            )
+        sampling_index, packet_share = checked_sampling(sampling_index, packet_share)
         sampler = _sampler(model_of(spectrum), species_named(species), sampling_index)
 
         shape = position if callable(position) else None
@@ -87,6 +96,7 @@ class Source:
         model.set_column("acceleration", units.points(acceleration, "acceleration", units.ACCELERATION))
         model.set_strength({"luminosity": luminosity, "rate": rate, "energy": energy})
         model.set_times(start, end)
+        model.set_release(history, delay)
 
     def __repr__(self) -> str:
         return readable.summary(self, self._model.describe())
@@ -102,6 +112,8 @@ class SourceModel(HoldsFunctions):
     #: A distribution, a function of time, or None for points.
     shape: DistributionModel | Callable[[float], Any] | None
     emitters: Array
+    history: History | None = None
+    delay: Callable[[float], Any] | None = None
 
     def set_column(self, column: str, values: Floats, name: str = "") -> None:
         count = len(self.emitters)
@@ -116,7 +128,7 @@ class SourceModel(HoldsFunctions):
         if len(given) != 1:
             raise InputError("A source needs exactly one of luminosity, rate and energy.")
         self.strength_name = name = given[0]
-        strength = units.array(options[name], name, _STRENGTHS[name])
+        strength = units.array(options[name], name, STRENGTHS[name])
         if np.any(strength < 0):
             raise InputError(f"{name} cannot be negative.")
         if strength.size == 1:
@@ -136,6 +148,23 @@ class SourceModel(HoldsFunctions):
             if np.any(emitters["end"] <= emitters["start"]):
                 raise InputError("A source's end must come after its start.")
 
+    def set_release(self, history: Any, delay: Any) -> None:
+        if history is not None and self.strength_name == "energy":
+            raise InputError("history multiplies a luminosity or a rate. Give one of those in place of energy.")
+        if not (delay is None or callable(delay)):
+            raise InputError("delay must be a function of the momentum in g cm/s that returns seconds.")
+        self.history, self.delay = None if history is None else History(history), delay
+        self.longest_delay()  # so that a fault shows now
+
+    def delays(self, momenta: Floats) -> Floats:
+        if self.delay is None or not len(momenta):
+            return np.zeros(len(momenta))
+        return non_negative_values(self.delay, momenta, "delay", "g cm/s")
+
+    def longest_delay(self) -> float:
+        """With a margin, for a peak between the momenta that are tried."""
+        return 1.1 * float(self.delays(np.geomspace(self.sampler.lowest, self.sampler.highest, 400)).max()) if self.delay else 0.0
+
     @property
     def moves(self) -> bool:
         return bool(self.emitters["velocity"].any() or self.emitters["acceleration"].any()) or callable(
@@ -144,14 +173,14 @@ class SourceModel(HoldsFunctions):
 
     @property
     def is_steady(self) -> bool:
-        return not self.moves and all(np.isinf(self.emitters[time]).all() for time in ("start", "end"))
+        return not (self.moves or self.history) and all(np.isinf(self.emitters[time]).all() for time in ("start", "end"))
 
     def describe(self) -> dict[str, Any]:
         emitters = self.emitters
         description = {
             "species": self.sampler.species.name,
             "spectrum": self.sampler.spectrum.describe(),
-            self.strength_name: _column(self.strength, _STRENGTHS[self.strength_name]),
+            self.strength_name: _column(self.strength, STRENGTHS[self.strength_name]),
             "position": _column(emitters["position"], units.LENGTH),
             "velocity": _column(emitters["velocity"], units.SPEED),
             "acceleration": _column(emitters["acceleration"], units.ACCELERATION),
@@ -159,6 +188,10 @@ class SourceModel(HoldsFunctions):
             "sampling_index": self.sampling_index,
             "packet_share": self.packet_share,
         }
+        if self.history:
+            description["history"] = self.history.describe()
+        if self.delay:
+            description["delay"] = describe_function(self.delay)
         if isinstance(self.shape, DistributionModel):
             description["position"] = self.shape.describe()
         elif self.shape is not None:

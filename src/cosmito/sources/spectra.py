@@ -286,6 +286,16 @@ class SpectrumSampler:
         integral = math.expm1(self._power * self._span) / self._power
         return np.exp(shape) * momentum * integral * (momentum / self.lowest) ** -self._power
 
+    @property
+    def total(self) -> float:
+        """The integral of the spectrum's shape over the momentum."""
+        return math.exp(self._log_norm)
+
+    def density(self, momentum: Floats) -> Floats:
+        """The fraction of the particles per momentum. A single momentum has none."""
+        shape = self.spectrum.log_shape(np.clip(momentum, self.lowest, self.highest), self.species.mass)
+        return np.exp(shape - self._log_norm) * (momentum >= self.lowest) * (momentum <= self.highest)
+
     def fractions_between(self, low: float, high: float) -> tuple[float, float]:
         """The fractions of the particles and of the energy that lie between two momenta."""
         inside = (self._momenta > low) & (self._momenta < high)

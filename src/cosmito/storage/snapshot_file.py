@@ -15,9 +15,11 @@ from cosmito.errors import InputError
 from cosmito.gas.local import COLUMNS, LocalGas
 from cosmito.text.hdf5 import refuse_if_unavailable, through_python
 
-FORMAT, FORMAT_VERSION = "cosmito snapshot", 1
+FORMAT, FORMAT_VERSION = "cosmito snapshot", 2
 TABLES = ("packets", "removed")
 PACKET_COLUMNS: tuple[str, ...] = PACKET.names or ()
+#: The columns that version 1 lacks, with the values that they are given.
+_SINCE_VERSION_2 = {"birth_momentum": np.nan, "importance": 0.0}
 
 
 class DamagedFileError(InputError):
@@ -88,7 +90,10 @@ def read_table(path: Path, table: str, share: int = 0, shares: int = 1) -> Array
         count = len(file[table]["id"])
         start, stop = count * share // shares, count * (share + 1) // shares
         records = np.zeros(stop - start, PACKET)
-        for rows, columns in _slabs(file, table, PACKET_COLUMNS, start, stop):
+        lacking = _SINCE_VERSION_2 if file.attrs["format_version"] == 1 else {}
+        for name, value in lacking.items():
+            records[name] = value
+        for rows, columns in _slabs(file, table, [name for name in PACKET_COLUMNS if name not in lacking], start, stop):
             for name, values in columns.items():
                 records[name][rows] = values
         return records

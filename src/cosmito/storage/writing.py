@@ -29,6 +29,7 @@ _SLAB = 32768
 _UNITS = {
     "position": "cm",
     "momentum": "g cm / s",
+    "birth_momentum": "g cm / s",
     "time": "s",
     "birth_time": "s",
     "birth_position": "cm",

@@ -165,6 +165,7 @@ def new_packet(block: Record, batch: Batch, lane: int) -> Record:
     batch.extras[block.extras] = batch.packets[block.slot[lane]]
     packet = batch.extras[block.extras]
     block.extras += 1
+    packet.importance = block.importance[lane]
     packet.momentum, packet.weight = block.transport.momentum[lane], block.weight[lane]
     packet.generation, packet.time = (
         min(block.generation[lane], 65534),

@@ -75,7 +75,7 @@ def _gather_limits(block: Record) -> None:
     coarseness, per_collision = 1 / settings.accuracy, _PER_COLLISION * settings.accuracy**2
     of_interval = coarseness**2 / _FEWEST_STRIDES
     for lane in range(block.count):
-        by_wall = walls.longest_step(settings.size, strides.wall_distance[lane])
+        by_wall = walls.longest_step(settings.wall_scale, strides.wall_distance[lane])
         length = coarseness * smaller(_CELLS * block.probe.resolution[lane], by_wall)
         strides.longest_stride[lane] = smaller(length, block.transport.max_rms_step[lane])
         strides.longest_wait[lane] = math.inf
@@ -141,7 +141,7 @@ def _choose_half_strides(block: Record, group: int) -> None:
             longest = stretched if _OF_LONG_MEMORY * memory > stretched else longest
         else:
             by_wall = (
-                walls.longest_step(block.settings.size, strides.wall_distance[lane]) / block.settings.accuracy
+                walls.longest_step(block.settings.wall_scale, strides.wall_distance[lane]) / block.settings.accuracy
             )
             by_model = block.transport.max_rms_step[lane]
             longest = smaller(_IN_THREES * longest, smaller(by_wall, by_model))

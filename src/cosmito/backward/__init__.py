@@ -1,0 +1,1 @@
+"""The intensity at a point, from paths that are followed backward."""

@@ -1,0 +1,97 @@
+"""The intensity at a point: what is asked, what cannot be done, and the table."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import astropy.units as u
+import numpy as np
+
+from cosmito.backward.medium import Medium
+from cosmito.backward.paths import BackwardPaths
+from cosmito.core import units
+from cosmito.core.arrays import Dimensional, Floats
+from cosmito.core.constants import GEV
+from cosmito.core.packets import PACKET
+from cosmito.core.species import momentum_from_energy, species_named
+from cosmito.core.surfaces import Surface, depths
+from cosmito.engine.problem import Problem
+from cosmito.errors import InputError, warn
+from cosmito.parallel.machine import node_memory
+
+if TYPE_CHECKING:
+    from astropy.table import QTable
+
+#: An error is not to be trusted if fewer paths than this carry the flux.
+_FEWEST = 20
+#: The most that a flow through a reflecting wall may carry, over what diffuses across the region.
+_THROUGH_WALL = 0.01
+
+
+def flux_at(
+    problem: Problem, position: Dimensional, kinetic_energy: Dimensional, species: str, count: int, now: float | None, seed: int, threads: int
+) -> "QTable":
+    from astropy.table import QTable
+
+    observer, kind = units.vector(position, "position", units.LENGTH), species_named(species)
+    energies = np.atleast_1d(units.array(kinetic_energy, "kinetic_energy", units.ENERGY))
+    if energies.ndim > 1 or not len(energies) or np.any(energies <= 0):
+        raise InputError("kinetic_energy must be one energy above zero, or a list of them.")
+    if problem.outside(observer[None])[0]:
+        raise InputError(f"position, {units.position_text(observer)}, lies outside the boundary or the gas. Move it inside.")
+    if 8 * PACKET.itemsize * count * len(energies) > node_memory():
+        raise InputError("So many paths would not fit in memory. Lower packet_count, or ask for fewer energies at once.")
+    _refuse_what_cannot_be_done(problem, now)
+    momenta = momentum_from_energy(energies, kind.mass)
+    found = np.zeros((len(energies), count))
+    if kind.code in problem.species:
+        paths = BackwardPaths(problem, observer, now, seed, threads)
+        found = paths.densities(kind.code, np.repeat(momenta, count)).reshape(found.shape) * GEV / (4 * math.pi)
+        found[momenta < problem.floors[kind.code]] = 0
+    scale = np.where(found.any(axis=1), found.max(axis=1), 1)[:, None]
+    _warn_of_few(energies, found / scale)
+    unit, error = (u.GeV * u.cm**2 * u.s * u.sr) ** -1, scale[:, 0] * np.std(found / scale, axis=1, ddof=1) / math.sqrt(count)
+    return QTable({"kinetic_energy": energies / GEV * u.GeV, "flux": found.mean(axis=1) * unit, "flux_error": error * unit})
+
+
+def _warn_of_few(energies: Floats, found: Floats) -> None:
+    carrying = found.sum(axis=1) ** 2 / np.maximum(np.sum(found**2, axis=1), 1e-300)
+    if len(few := energies[(carrying < _FEWEST) & (carrying < 0.5 * found.shape[1])] / GEV):
+        warn(
+            f"At {', '.join(f'{each:.3g}' for each in few[:5])}{', ...' * (len(few) > 5)} GeV, fewer than {_FEWEST} paths carry the "
+            "flux, or none, so it may be far too low whatever its error says. If particles can come there, raise packet_count."
+        )
+
+
+def _refuse_what_cannot_be_done(problem: Problem, now: float | None) -> None:
+    lines = [each for each in problem.sources if each.sampler.lowest == each.sampler.highest]
+    obstacles: dict[str, Any] = {
+        "the transport is non-linear": problem.nonlinear,
+        "the transport differs from source to source": problem.transport.dependence.source,
+        "there are initial packets, which fill no volume": len(problem.initial),
+        "a source is monoenergetic, which no path would meet; a narrow power law would do": lines,
+    }
+    for obstacle in (text for text, present in obstacles.items() if present):
+        raise InputError(f"flux_at cannot be used, because {obstacle}. Use local_flux of a snapshot instead.")
+    if _flows_through_wall(problem, Medium(problem, now)):
+        raise InputError(
+            "flux_at cannot be used, because the gas or the streaming goes through a reflecting wall. Make that wall absorb, "
+            "or use local_flux of a snapshot instead."
+        )
+
+
+def _flows_through_wall(problem: Problem, medium: Medium) -> bool:
+    walls = problem.walls[problem.walls["reflects"] != 0]
+    if not len(walls) or not (problem.gas.traits.moving or problem.transport.dependence.streams):
+        return False
+    uniforms, reach = np.random.default_rng(0).random((5, 4096)), walls["size"].max()
+    box = np.nan_to_num(problem.bounds(), posinf=10 * reach, neginf=-10 * reach)
+    patch = Surface(walls, *box).draw(uniforms)
+    position = patch.position + 1e-6 * problem.size * patch.inward
+    inside = np.all([depths(wall, position) > 0 for wall in problem.walls], axis=0)
+    time, inward = (medium.start + uniforms[3] * (medium.now - medium.start))[inside], patch.inward[inside]
+    for index, source in enumerate(problem.sources):
+        here = medium.at(position[inside], time, source.sampler.draw(uniforms[4, inside]), source.sampler.species.code, index, losses=False)
+        flow, diffusion = abs(np.sum(here.drift * inward, axis=1)), np.trace(here.tensor, axis1=1, axis2=2) / 3
+        if np.mean(flow * problem.size > _THROUGH_WALL * diffusion) > 0.01:
+            return True
+    return False

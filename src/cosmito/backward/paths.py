@@ -1,0 +1,184 @@
+"""Following paths backward from an observer, and adding up what they meet.
+
+A path does not collide, but fades. It picks one of its samples at which it might have been scattered, and one at which it
+might have been made by another species. A path of the next generation starts from each, as the parent.
+"""
+
+import functools
+import math
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cosmito.backward.medium import Medium
+from cosmito.backward.parents import INDEX, Parents
+from cosmito.backward.points import PointSource
+from cosmito.backward.volumes import VolumeSource
+from cosmito.core.arrays import Array, Floats
+from cosmito.core.packets import PACKET, Fate, selected
+from cosmito.core.regions import DistributionModel
+from cosmito.engine.energy.ledger import Ledger
+from cosmito.engine.problem import Problem
+from cosmito.engine.stepper import Interval, Stepper
+from cosmito.engine.unresolved import warn_of_unresolved
+from cosmito.sources.injection import Injection, Span
+
+_BATCH = 2048
+#: Where momentum can fall along a backward path, it may come down again from this far above the sources' highest.
+_HEADROOM = 1e3
+#: Sources that change are sampled at least the first, and at most the second, number of times along a path.
+_FEWEST_STRATA, _MOST_STRATA = 64, 2000
+#: Beyond this many, the places that paths aim at are taken together.
+_MOST_AIMS = 32
+#: A scattered path plays roulette if it is worth less than this much of the first of its species.
+_FAINT = 0.5
+#: A transport function is looked at ahead in time, and so from the wrong side. This many steps resolve a switch in it instead.
+_STEPS_IN_TIME = 512
+
+
+@dataclass
+class _Generation:
+    """Paths that are followed together. A record's `family` is its row here, and its time is the negative of the true one."""
+
+    records: Array
+    #: The first path that each comes from.
+    roots: Array
+    #: What turns weight / p^2 into a factor on the number per volume and momentum.
+    factors: Floats
+    #: The worth of the first path of its species: that factor times p^INDEX, at its start.
+    worths: Floats
+
+    def __post_init__(self) -> None:
+        count = len(self.records)
+        self.scores = np.zeros(count)
+        # For scattering and for production: the sum of the chances, and the sample and channel that were picked.
+        self.chances, self.keys = np.zeros((2, count)), np.full((2, count), np.inf)
+        self.picks, self.channels = np.zeros((2, count), PACKET), np.zeros((2, count), int)
+
+
+class BackwardPaths:
+    """From the position `observer` at the time `now`, which is None in a steady state."""
+
+    def __init__(self, problem: Problem, observer: Floats, now: float | None, seed: int, threads: int) -> None:
+        self._medium = medium = Medium(problem, now)
+        self._horizon = horizon = math.inf if now is None else now - problem.start_time
+        model, gas = problem.transport.dependence, problem.gas.traits
+        if model.time:
+            problem = replace(problem, max_step=min(problem.max_step, horizon / _STEPS_IN_TIME))
+        self._problem, self._observer, self._seed, self._threads = problem, observer, seed, threads
+        self._sources = [(each.sampler.species.code, self._met(index)) for index, each in enumerate(problem.sources) if index not in problem.baths]
+        gains = model.diffuses_in_momentum or model.streams or (gas.moving and not gas.uniform)
+        ceiling = max(each.sampler.highest for each in problem.sources) * (_HEADROOM if gains else 1.1)
+        self._parents = Parents(problem.tables, ceiling, secondaries=problem.secondaries > 0)
+        aims = np.concatenate([np.zeros((0, 7)), *(source.aims() for _, source in self._sources)])
+        if len(aims) > _MOST_AIMS:
+            low, high = np.min(aims[:, :3] - aims[:, 3:6], axis=0), np.max(aims[:, :3] + aims[:, 3:6], axis=0)
+            aims = np.array([[*(low + high) / 2, *(high - low) / 2, np.quantile(aims[:, 6], 0.1)]])
+        briefest = min([horizon / _FEWEST_STRATA, *(source.briefest for _, source in self._sources)])
+        nothing = Injection((), 0, Span(0.0, 1.0, 0, 0), 0.0)
+        self._stepper = Stepper(problem, nothing, seed, horizon, steady=medium.steady)
+        self._stepper.reverse(aims, ceiling, max(briefest, horizon / _MOST_STRATA))
+        self._ledger = Ledger()
+
+    def _met(self, index: int) -> Any:
+        source, medium = self._problem.sources[index], self._medium
+        start, end = source.emitters["start"].copy(), source.emitters["end"]
+        if not medium.steady:
+            start[~np.isfinite(start)] = medium.start
+        end = np.where(np.isnan(end), start, end)
+        if isinstance(source.shape, DistributionModel):
+            return VolumeSource(source, index, medium, float(start[0]), float(end[0]))
+        return PointSource(source, index, medium, start, end, self._observer, medium.now)
+
+    def densities(self, species: int, momenta: Floats) -> Floats:
+        """For each momentum, one path's estimate of the number per volume and momentum."""
+        records = np.zeros(len(momenta), PACKET)
+        records["position"], records["momentum"], records["species"] = self._observer, momenta, species
+        records["time"], records["source"] = -self._medium.now, 0
+        paths = _Generation(records, np.arange(len(momenta)), momenta**2, momenta**INDEX)
+        totals, number = np.zeros(len(momenta)), 0
+        while len(paths.records):
+            self._follow(paths, number)
+            totals += np.bincount(paths.roots, paths.scores, len(totals))
+            paths, number = self._next(paths, np.random.default_rng([self._seed, number])), number + 1
+        warn_of_unresolved(self._ledger)
+        return totals
+
+    def _follow(self, paths: _Generation, number: int) -> None:
+        medium, records = self._medium, paths.records
+        records["family"], records["weight"], records["fate"] = np.arange(len(records)), 1, Fate.HELD
+        records["id"], records["birth_position"] = records["family"] + np.uint64(number << 40), records["position"]
+        knots = [] if medium.steady else [-knot for knot in self._problem.gas.knots(medium.start, medium.now)]
+        stops = [-medium.now, *knots[::-1], math.inf if medium.steady else -medium.start]
+        for leg in range(1, len(stops)):
+            rows = np.flatnonzero((records["fate"] == Fate.HELD) & (records["time"] < stops[leg]))
+            self._stepper.begin(Interval(stops[leg - 1], stops[leg], leg))
+            batches = [rows[first : first + _BATCH] for first in range(0, len(rows), _BATCH)]
+            self._stepper.cancel.clear()
+            with ThreadPoolExecutor(self._threads) as pool:
+                try:
+                    self._ledger = sum(pool.map(functools.partial(self._advance, paths, (number, leg)), batches), self._ledger)
+                finally:
+                    self._stepper.cancel.set()
+        self._score_ends(paths)
+
+    def _advance(self, paths: _Generation, label: tuple[int, int], rows: Array) -> Ledger:
+        """Batches share no rows, and are cut alike for any number of threads."""
+        records, random = paths.records[rows], np.random.default_rng([self._seed, *label, int(rows[0])])
+        ledger = self._stepper.advance(records, consume=lambda samples: self._score(paths, samples, random)).ledger
+        paths.records[rows] = records
+        return replace(ledger, totals=Ledger().totals)
+
+    def _score(self, paths: _Generation, samples: Array, random: np.random.Generator) -> None:
+        for species in np.unique(samples["species"]).tolist():
+            own = selected(samples, samples["species"] == species)
+            rows, position, momentum = own["family"].astype(int), own["position"], own["momentum"]
+            time = np.zeros(len(own)) if self._medium.steady else -own["time"]
+            weight = own["weight"] * paths.factors[rows] / momentum**2
+            for source in (source for kind, source in self._sources if kind == species):
+                np.add.at(paths.scores, rows, weight * source.injection(position, time, momentum))
+            channels = [(n, each) for n, each in enumerate(self._parents.channels) if each.species == species]
+            amounts = self._medium.amounts([each.target for _, each in channels], position, time)
+            for (index, channel), amount in zip(channels, amounts, strict=True):
+                chances = weight * momentum**INDEX * amount * self._parents.rate(channel, momentum)
+                _offer(paths, int(channel.product >= 0), index, own, chances, random)
+
+    def _score_ends(self, paths: _Generation) -> None:
+        """At a wall there may be a bath, and at the run's start a burst."""
+        records, momentum = paths.records, paths.records["momentum"]
+        weight = records["weight"] * paths.factors / momentum**2
+        for bath in self._problem.baths.values():
+            rows = (records["fate"] == Fate.ESCAPED) & (records["species"] == bath.sampler.species.code)
+            paths.scores[rows] += weight[rows] * bath.sampler.total * bath.sampler.density(momentum[rows])
+        for species, source in self._sources:
+            if isinstance(source, VolumeSource):
+                rows = (records["fate"] == Fate.HELD) & (records["species"] == species)
+                paths.scores[rows] += weight[rows] * source.at_start(records["position"][rows], momentum[rows])
+
+    def _next(self, paths: _Generation, random: np.random.Generator) -> _Generation:
+        parts = [(paths.records[:0], paths.roots[:0], np.zeros(0), np.zeros(0))]
+        for index, channel in enumerate(self._parents.channels):
+            made = int(channel.product >= 0)
+            rows = np.flatnonzero((paths.channels[made] == index) & (paths.chances[made] > 0))
+            records = paths.picks[made, rows]
+            records["momentum"], correction = self._parents.draw(channel, records["momentum"], random)
+            records["species"], worth = channel.parent, paths.chances[made, rows] * correction
+            first = worth if made else paths.worths[rows]
+            least = 0 if made else _FAINT * first
+            kept = worth > random.random(len(rows)) * least
+            factors = np.maximum(worth, least) * records["momentum"] ** (2 - INDEX)
+            parts.append((records[kept], paths.roots[rows[kept]], factors[kept], first[kept]))
+        records, *others = zip(*parts, strict=True)
+        return _Generation(np.concatenate(records, dtype=PACKET), *map(np.concatenate, others))
+
+
+def _offer(paths: _Generation, kind: int, channel: int, samples: Array, chances: Floats, random: np.random.Generator) -> None:
+    """Keep one sample of each path, in proportion to its chance: the one with the least exponential number over it."""
+    possible = np.flatnonzero(chances > 0)
+    rows, keys = samples["family"][possible].astype(int), random.exponential(size=len(possible)) / chances[possible]
+    np.add.at(paths.chances[kind], rows, chances[possible])
+    np.minimum.at(paths.keys[kind], rows, keys)
+    best = keys == paths.keys[kind, rows]
+    paths.picks[kind, rows[best]], paths.channels[kind, rows[best]] = samples[possible[best]], channel

@@ -1,0 +1,79 @@
+"""Points spread over walls, and the shape of a wall there."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cosmito.core.arrays import Array, Floats
+from cosmito.core.regions import direction
+
+
+class Patch(NamedTuple):
+    """For each point of some walls: the wall, the position, and the area for which one point alone would stand."""
+
+    walls: Array
+    position: Floats
+    area: Floats
+
+    def radial(self, position: Floats) -> tuple[Floats, Floats]:
+        """The unit vector and the distance from each wall's centre or axis; 0 and infinity for a plane."""
+        offset = (position - self.walls["centre"]) * self.walls["curved"]
+        distance = np.sqrt(np.sum(offset**2, axis=1))
+        distance[distance == 0] = np.inf
+        return offset / distance[:, None], distance
+
+    @property
+    def inward(self) -> Floats:
+        return -self.walls["normal"] - self.walls["bulge"][:, None] * self.radial(self.position)[0]
+
+    def depth(self, position: Floats) -> Floats:
+        return depths(self.walls, position)
+
+
+def depths(walls: Array, position: Floats) -> Floats:
+    """Of each position within one wall, or within its own. A row's rounding does not depend on the other rows."""
+    offset = position - walls["centre"]
+    curved = np.sqrt(np.sum(offset**2 * walls["curved"], axis=1))
+    return walls["offset"] - np.sum(offset * walls["normal"], axis=1) - walls["bulge"] * curved
+
+
+class Surface:
+    """The parts of some walls that lie in a finite box. A point may be beyond another wall."""
+
+    def __init__(self, walls: Array, left: Floats, right: Floats) -> None:
+        self._walls, self._corners = walls, np.array(list(itertools.product(*zip(left, right, strict=True))))
+        self._areas = np.array([self._on(wall, np.full((2, 1), 0.5))[1] for wall in walls])
+        # Half of the points go by area, and half equally, so that a small hole gets some.
+        self._shares = (self._areas / self._areas.sum() + 1 / len(walls)) / 2
+
+    def draw(self, uniforms: Floats) -> Patch:
+        """From three rows of uniform numbers."""
+        chosen = np.minimum(np.searchsorted(np.cumsum(self._shares), uniforms[2]), len(self._walls) - 1)
+        position = np.zeros((len(chosen), 3))
+        for index in np.unique(chosen):
+            position[chosen == index] = self._on(self._walls[index], uniforms[:2, chosen == index])[0]
+        return Patch(self._walls[chosen], position, (self._areas / self._shares)[chosen])
+
+    def _on(self, wall: Array, uniforms: Floats) -> tuple[Floats, float]:
+        """Points that are even over one wall, and its area."""
+        centre, normal, curved, radius = wall["centre"], wall["normal"], wall["curved"], abs(float(wall["offset"]))
+        corners = self._corners - centre
+        if not curved.any():
+            first = np.cross(normal, np.eye(3)[2] if abs(normal[2]) < 0.5 else np.eye(3)[0])
+            tangents = first / np.linalg.norm(first), np.cross(normal, first) / np.linalg.norm(first)
+            reaches = [corners @ tangent for tangent in tangents]
+            within = sum(np.outer(x.min() + np.ptp(x) * u, t) for x, u, t in zip(reaches, uniforms, tangents, strict=True))
+            return centre + wall["offset"] * normal + within, float(np.ptp(reaches[0]) * np.ptp(reaches[1]))
+        if curved.all():
+            return centre + radius * direction(uniforms), 4 * math.pi * radius**2
+        axis, turn = int(curved.argmin()), math.tau * uniforms[1]
+        if normal.any():  # a cone from the centre, as far as the box's greatest half-width
+            sine, reach = abs(normal[axis]), np.abs(corners).max()
+            across, area = reach * np.sqrt(uniforms[0]) * sine, math.pi * reach**2 * sine
+            height = -across * wall["bulge"] / normal[axis]
+        else:
+            across, length = np.full(len(turn), radius), np.ptp(corners[:, axis])
+            height, area = corners[:, axis].min() + length * uniforms[0], math.tau * radius * length
+        return centre + np.roll(np.column_stack([height, across * np.cos(turn), across * np.sin(turn)]), axis, axis=1), area

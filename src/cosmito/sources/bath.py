@@ -1,0 +1,79 @@
+"""An isotropic spectrum of cosmic rays outside the walls."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from cosmito.core import units
+from cosmito.core.arrays import Dimensional, Floats
+from cosmito.core.species import kinetic_energy, momentum_from_energy, species_named
+from cosmito.errors import InputError
+from cosmito.sources.source import EMITTER, SourceModel, checked_sampling
+from cosmito.sources.spectra import SpectrumModel, SpectrumSampler
+from cosmito.text import readable
+
+INTENSITY = units.Dimension((u.erg * u.cm**2 * u.s * u.sr) ** -1, "an intensity", "1 / (GeV cm2 s sr)")
+
+
+class Bath:
+    """Cosmic rays that lie outside every absorbing wall and open face, and diffuse or flow in. It goes in `sources`.
+
+    Parameters
+    ----------
+    species : str
+        Such as "proton".
+    kinetic_energy : Quantity
+        Two or more energies.
+    intensity : Quantity
+        At each of them, particles per energy, area, time and solid angle. Power laws join the values, and there are no
+        particles beyond the ends.
+    sampling_index, packet_share : float
+        As for a `Source`.
+    """
+
+    def __init__(self, species: str, kinetic_energy: Dimensional, intensity: Dimensional, *, sampling_index: float = -1, packet_share: float = 1) -> None:
+        energies = units.array(kinetic_energy, "kinetic_energy", units.ENERGY)
+        values = units.array(intensity, "intensity", INTENSITY)
+        if energies.ndim != 1 or energies.shape != values.shape or len(np.unique(energies)) != max(len(energies), 2):
+            raise InputError("kinetic_energy and intensity must be lists of one length, with at least 2 energies that all differ.")
+        if np.any(values <= 0) or np.any(energies <= 0):
+            raise InputError("kinetic_energy and intensity must be above zero, since power laws join them. Remove rows that are not.")
+        order, (index, share) = np.argsort(energies), checked_sampling(sampling_index, packet_share)
+        sampler = SpectrumSampler(_OutsideSpectrum(energies[order], values[order]), species_named(species), index)
+        emitters = np.zeros(1, EMITTER)
+        emitters["start"], emitters["end"] = -np.inf, np.inf
+        self._model = BathModel(sampler, index, share, None, emitters)
+
+    def __repr__(self) -> str:
+        return readable.summary(self, self._model.describe())
+
+
+class BathModel(SourceModel):
+    """Its sampler's `total` is the number density outside. Its rate depends on the run: see sources.boundary_layer."""
+
+    strength = np.zeros(1)
+
+    def describe(self) -> dict[str, Any]:
+        sampling = {"sampling_index": self.sampling_index, "packet_share": self.packet_share}
+        return {"species": self.sampler.species.name, **self.sampler.spectrum.describe(), **sampling}
+
+
+@dataclass(eq=False)
+class _OutsideSpectrum(SpectrumModel):
+    """The number per volume and momentum, which is 4 pi times the intensity per energy."""
+
+    energies: Floats
+    intensities: Floats
+
+    def knots(self, mass: float) -> Floats:
+        return momentum_from_energy(self.energies, mass)
+
+    def log_shape(self, momentum: Floats, mass: float) -> Floats:
+        logarithms = np.log(self.energies), np.log(4 * math.pi * self.intensities)
+        return np.interp(np.log(kinetic_energy(momentum, mass)), *logarithms)
+
+    def describe(self) -> dict[str, Any]:
+        return {"type": "bath", "kinetic_energy": units.text(self.energies, units.ENERGY), "intensity": units.text(self.intensities, INTENSITY)}

@@ -1,0 +1,185 @@
+"""Where packets are wanted: a user's function, or the chance of being in a region when it is looked at.
+
+Each is a kernel with the arguments of a transport kernel. It puts the importance, over its mean where the primaries
+are born, in the first row of `lanes.trial`.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numba
+import numpy as np
+
+from cosmito.core.arrays import Array, Floats, Record
+from cosmito.core.models import model_of
+from cosmito.core.packets import PACKET
+from cosmito.core.regions import Region, RegionModel, wrapped
+from cosmito.core.species import CHARGES, MASSES, SPECIES
+from cosmito.errors import InputError
+from cosmito.gas.base import GasModel
+from cosmito.numerics import maths
+from cosmito.numerics.compiler import kernel, specialised
+from cosmito.numerics.maths import clamp, larger
+from cosmito.numerics.user_function import UserFunction, parameter_array
+from cosmito.numerics.vectors import load
+from cosmito.processes.tables import MOMENTA
+from cosmito.transport.arguments import FUNCTION_SIGNATURE, particle_in
+from cosmito.transport.evaluation import evaluate
+from cosmito.transport.interface import PARALLEL, PERPENDICULAR, TRANSPORT_KERNEL, TransportModel
+
+#: A function may give 0, but roulette must leave some packets everywhere: one in this many of the primaries.
+_RAREST_IF_GIVEN = 1000.0
+#: The same for a region, and the most packets that it makes of one.
+_RAREST, _COMMONEST = 30.0, 1e5
+#: The Gaussian exp(-q) gives way to (1 + q / this)^-this, so that a coefficient which is misjudged cannot make the
+#: packets multiply without bound.
+_TAIL = 12.0
+#: A region's variance along an axis, over its half-width squared.
+_FILLING = 0.35
+_NODES, _TRIED = 31, 256
+_MOMENTA = np.geomspace(MOMENTA[0], MOMENTA[-1], _NODES)
+_LOG_FIRST, _PER_LOG = math.log(MOMENTA[0]), (_NODES - 1) / math.log(MOMENTA[-1] / MOMENTA[0])
+# Where things are in a region's parameters. TABLES is [species, node, (ln K, ln of the mean at birth)].
+_CENTRE, _VARIANCE, _FIRST_LOOK, _LAST_LOOK, _LEAST, _MOST, _TABLES = 0, 3, 6, 7, 8, 9, 10
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    """What an importance is fitted to."""
+
+    gas: GasModel
+    transport: TransportModel
+    #: The corner and periods of a periodic boundary.
+    wrapping: tuple[Floats, Floats]
+    #: A sample of the packets as they start.
+    births: Array
+    #: When the packets are looked at; none in a steady state.
+    looks: Sequence[float]
+
+
+class Importance(ABC):
+    @abstractmethod
+    def kernel(self) -> Any:
+        """Compiled as a transport kernel is."""
+
+    @abstractmethod
+    def parameters(self, run: Circumstances) -> Floats:
+        """The kernel's, for one run."""
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """As JSON-ready data."""
+
+    def _values(self, parameters: Floats, run: Circumstances, records: Array) -> Floats:
+        position = wrapped(records["position"], *run.wrapping)
+        return evaluate(self.kernel(), parameters, run.gas, records, position).values[0]
+
+
+def as_importance(given: Any) -> Importance | None:
+    if isinstance(given, Region):
+        return RegionImportance(model_of(given))
+    if given is not None and not callable(given):
+        raise InputError(
+            f"importance must be a region such as cosmito.Sphere(radius, centre), or a function(x, y, z, t, particle), but is {given!r:.60}."
+        )
+    return None if given is None else GivenImportance(given)
+
+
+class GivenImportance(Importance):
+    def __init__(self, function: Any) -> None:
+        self.function = UserFunction(function, "importance function", ("x", "y", "z", "t", "particle"), None)
+        self.kernel()  # so that a fault shows now
+
+    def kernel(self) -> Any:
+        return self.function.kernel(_given_kernel, TRANSPORT_KERNEL, numba.float64(*FUNCTION_SIGNATURE.args[:5]), "a number")
+
+    def parameters(self, run: Circumstances) -> Floats:
+        unscaled = np.append(parameter_array(self.function, 1.0), 0.0)
+        values = self._values(unscaled, run, run.births)
+        if not 0 < (mean := values.mean() if len(values) else 1.0) < math.inf or np.any(values < 0):
+            raise InputError(
+                f"{self.function.title} is {values.min():.6g} where packets are born. It must be finite and not "
+                "negative, and above 0 at some of their birthplaces, since it is taken over its mean there."
+            )
+        return np.append(unscaled[:-2], [1 / mean, 1 / _RAREST_IF_GIVEN])
+
+    def describe(self) -> dict[str, Any]:
+        return self.function.describe()
+
+
+def _given_kernel(function: Any, unpack: Any) -> Any:
+    def find(lanes: Record, probe: Record, numbers: Floats) -> None:
+        parameters, factor, least = unpack(numbers), numbers[-2], numbers[-1]
+        for lane in range(probe.count):
+            x, y, z = load(probe.position, lane)
+            value = factor * function(x, y, z, probe.time[lane], particle_in(lanes, lane, 1.0), *parameters)
+            lanes.trial[0, lane] = larger(value, least) if value >= 0 else value
+
+    return find
+
+
+@dataclass(eq=False)
+class RegionImportance(Importance):
+    """The solution of the adjoint equation for even, isotropic diffusion, with the region taken as a Gaussian.
+
+    Its coefficient is the greatest that lies between the sources and the region, since one that is too large only splits
+    less than it might.
+    """
+
+    region: RegionModel
+
+    def kernel(self) -> Any:
+        return specialised(_of_region, TRANSPORT_KERNEL)
+
+    def parameters(self, run: Circumstances) -> Floats:
+        looks = (run.looks[0], run.looks[-1]) if run.looks else (math.inf, math.inf)
+        tables = np.zeros((len(SPECIES), _NODES, 2))
+        head = [*self.region.centre, *_FILLING * self.region.half_widths**2, *looks]
+        if len(run.births):
+            shape = len(SPECIES), _NODES, _TRIED
+            tried = np.empty(shape, PACKET)
+            tried[:] = run.births[np.arange(_TRIED) * len(run.births) // _TRIED]
+            tried["species"], tried["momentum"] = np.arange(len(SPECIES))[:, None, None], _MOMENTA[:, None]
+            along = np.random.default_rng(0).random((_TRIED, 1))
+            between = (tried["position"] + along * (self.region.centre - tried["position"])).reshape(-1, 3)
+            model = run.transport.kernel(), run.transport.parameters
+            found = evaluate(*model, run.gas, tried.ravel(), wrapped(between, *run.wrapping)).values
+            fastest = np.fmax.reduce(found[[PARALLEL, PERPENDICULAR]].reshape(2, *shape), axis=(0, 3))
+            tables[..., 0] = np.log(np.clip(np.nan_to_num(fastest), 1, 1e100))
+            unscaled = np.array([*head, 0, math.inf, *tables.ravel()])
+            tables[..., 1] = np.log(self._values(unscaled, run, tried.ravel()).reshape(shape).mean(axis=2) + 1e-300)
+        return np.array([*head, 1 / _RAREST, _COMMONEST, *tables.ravel()])
+
+    def describe(self) -> dict[str, Any]:
+        return self.region.describe()
+
+
+@kernel
+def _of_region(lanes: Record, probe: Record, numbers: Floats) -> None:
+    for lane in range(probe.count):
+        species = 0
+        while lanes.mass[lane] != MASSES[species] or lanes.charge[lane] != CHARGES[species]:
+            species += 1
+        place = clamp((maths.log(lanes.momentum[lane]) - _LOG_FIRST) * _PER_LOG, 0.0, _NODES - 1.000001)
+        row, above = _TABLES + 2 * (species * _NODES + int(place)), place - int(place)
+        diffusion = maths.exp(numbers[row] + above * (numbers[row + 2] - numbers[row]))
+        log_mean = numbers[row + 1] + above * (numbers[row + 3] - numbers[row + 1])
+        squared, scaled, least = 0.0, 0.0, math.inf
+        for axis in range(3):
+            variance, offset = numbers[_VARIANCE + axis], probe.position[axis, lane] - numbers[_CENTRE + axis]
+            squared += offset * offset if variance < math.inf else 0.0
+            scaled, least = scaled + offset * offset / variance, min(least, variance)
+        if numbers[_LAST_LOOK] == math.inf:  # the chance of ever arriving
+            logarithm = -0.5 * maths.log(1 + scaled)
+        else:  # of the looks to come, the one at which the chance is greatest
+            soonest = 2 * diffusion * larger(0.0, numbers[_FIRST_LOOK] - probe.time[lane])
+            spread = clamp(squared / 3 - least, soonest, 2 * diffusion * larger(0.0, numbers[_LAST_LOOK] - probe.time[lane]))
+            exponent, dilution = 0.0, 1.0
+            for axis in range(3):
+                variance, offset = numbers[_VARIANCE + axis], probe.position[axis, lane] - numbers[_CENTRE + axis]
+                exponent, dilution = exponent + 0.5 * offset * offset / (variance + spread), dilution * (1 + spread / variance)
+            logarithm = -0.5 * maths.log(dilution) - _TAIL * maths.log(1 + exponent / _TAIL)
+        lanes.trial[0, lane] = clamp(maths.exp(logarithm - log_mean), numbers[_LEAST], numbers[_MOST])
