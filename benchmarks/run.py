@@ -16,6 +16,7 @@ TOPICS = (
     "meshes",
     "curvilinear",
     "particle_loading",
+    "rare_events",
     "nonlinear",
     "emission",
     "maps",

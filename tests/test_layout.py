@@ -11,7 +11,18 @@ PROJECT = Path(__file__).parents[1]
 PACKAGE = PROJECT / "src/cosmito"
 LAYERS = [
     *["version", "errors", "base", "parallel", "numerics", "gas", "processes", "transport", "sources"],
-    *["density", "engine", "drivers", "observe", "storage", "results", "runs", "simulation", "validation"],
+    *[
+        "density",
+        "engine",
+        "drivers",
+        "backward",
+        "observe",
+        "storage",
+        "results",
+        "runs",
+        "simulation",
+        "validation",
+    ],
     *["runfile", "cli", "examples", "__init__", "__main__"],
 ]
 

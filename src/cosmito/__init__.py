@@ -65,6 +65,7 @@ _HOMES = {
     # Observing
     "band_luminosity": "observe.spectra",
     "emission": "observe.spectra",
+    "light_curve": "results.light_curves",
     "loss_rates": "observe.losses",
     "plot_loss_rates": "observe.loss_plots",
 }

@@ -110,7 +110,9 @@ class Simulation:
             importance=as_importance(importance),
         )
         if self._problem.nonlinear and (self._problem.baths or self._problem.importance):
-            raise InputError("A Bath and importance need linear transport. Leave them out, or use another model.")
+            raise InputError(
+                "A Bath and importance need linear transport. Leave them out, or use another model."
+            )
         if self._problem.baths:
             self._problem.enclosure()  # so that a fault shows now
         self._problem.smoothing.check_fits(self._problem.periodic_box[1])
@@ -178,14 +180,19 @@ class Simulation:
         return self._carry_out(plan, output, resume, overwrite, checkpoint_interval, wall_time, progress)
 
     def flux_at(
-        self, position: Dimensional, kinetic_energy: Dimensional, species: str, packet_count: int = 10_000, time: Dimensional = None
+        self,
+        position: Dimensional,
+        kinetic_energy: Dimensional,
+        species: str,
+        packet_count: int = 10_000,
+        time: Dimensional = None,
     ) -> "QTable":
         """The intensity of cosmic rays at a point, with secondaries, from paths that are followed backward.
 
         Parameters
         ----------
         position : Quantity
-            A vector.
+            A vector; or an (N, 3) array, for the mean over those places.
         kinetic_energy : Quantity
             One energy or several.
         species : str
@@ -206,8 +213,19 @@ class Simulation:
         if time is None:
             check_steady_state(problem, math.inf, "flux_at needs a time", "Give time=.")
         elif (now := units.scalar(time, "time", units.TIME)) <= problem.start_time:
-            raise InputError(f"time is {now:.6g} s, but must come after start_time, which is {problem.start_time:.6g} s.")
-        return flux_at(problem, position, kinetic_energy, species, count, now, ranks.world().gather(self._seed)[0], self._threads)
+            raise InputError(
+                f"time is {now:.6g} s, but must come after start_time, which is {problem.start_time:.6g} s."
+            )
+        return flux_at(
+            problem,
+            position,
+            kinetic_energy,
+            species,
+            count,
+            now,
+            ranks.world().gather(self._seed)[0],
+            self._threads,
+        )
 
     def _carry_out(
         self,

@@ -138,6 +138,8 @@ VALUES = {
     "gas": GRID,
     "packets": PACKETS,
     "source": 0,
+    "redshift": 0.25,
+    "intensity": [1, 0.01] / (u.GeV * u.cm**2 * u.s * u.sr),
     "magnetic_convention": "gaussian",
     "quiet": True,
     "H0": 0.5,
@@ -150,7 +152,8 @@ VALUES = {
         "transport sources processes boundary output resume overwrite progress origin errors count fold quantity mask "
         "oscillated unit ax sky_position extent with_gas layer plane style changes band neutrinos polarised faraday "
         "absorption rate energy packet_rate velocity_unit cells_per_particle units_include_h "
-        "coordinates extend mirror reflecting redshift_cmb",
+        "coordinates extend mirror reflecting redshift_cmb "
+        "history delay importance region thermal total",
         DEFAULT,
     ),
 }
@@ -166,12 +169,18 @@ CALLS = {
     "GridGas": {"density": np.arange(1.0, 9).reshape(2, 2, 2) * PER_CC},
     "Source#2": {"luminosity": DEFAULT, "rate": 1e40 / u.s},
     "Source#3": {"luminosity": DEFAULT, "energy": 1e50 * u.erg},
+    "Source#4": {"history": ([0, 1] * u.kyr, np.array([1.0, 0.5]))},
+    "Bath.interstellar": {"model": "high"},
+    "Simulation.flux_at": {"time": 1 * u.kyr},
+    "Snapshot.ionisation_by_column": {"edges": [1e18, 1e19, 1e20] / u.cm**2},
+    "IntensityMap.angular_profile": {"edges": [0, 0.1, 0.2] * u.deg, "centre": [0.01, 0.02] * u.deg},
+    "light_curve": {"snapshots": Made(lambda: [snapshot()]), "gas": DEFAULT},
     "Simulation": {"gas": cm.UniformGas("1 cm-3", ONE * u.uG)},
     "Simulation.run": {"snapshots": [0.5, 1] * u.kyr},
     "Simulation.run#2": {"snapshots": 2, "packet_count": DEFAULT, "packet_rate": 0.03 / u.yr},
     "Snapshot.profile": {"kind": "radial", "edges": [0, 1, 2] * u.pc},
     "Snapshot.write": {"path": Made(lambda: new_path(".h5"))},
-    "Snapshot.sky_map": {"beam": 20 * u.deg},
+    "Snapshot.sky_map": {"beam": 20 * u.deg, "redshift": DEFAULT},
     "Snapshot.positronium_spectrum": {"photon_energy": [0.1, 0.3] * u.MeV},
     "Map.write": {"path": Made(lambda: new_path(".fits"))},
     "IntensityMap.write": {"path": Made(lambda: new_path(".fits"))},
@@ -197,8 +206,8 @@ class Call:
 
     def parameters(self):
         found = inspect.signature(self.function).parameters
-        if "options" not in found:
-            return list(found)
+        if "options" not in found or self.name == "light_curve":  # whose options are those of spectrum
+            return [name for name in found if name != "options"]
         from cosmito.observe.maps.options import Options
 
         return [
@@ -232,7 +241,7 @@ def calls():
             kind = type(result := found[name]())
             if is_ours(result) and not isinstance(result, Mapping):
                 owner = makers[kind.__name__]() if kind.__name__ in makers else result
-                methods = (each for each, _ in inspect.getmembers(kind, inspect.isfunction) if each[0] != "_")
+                methods = (each for each, _ in inspect.getmembers(kind, inspect.isroutine) if each[0] != "_")
                 waiting += [(f"{kind.__name__}.{each}", getattr(owner, each)) for each in methods]
     return found
 

@@ -28,37 +28,66 @@ _THROUGH_WALL = 0.01
 
 
 def flux_at(
-    problem: Problem, position: Dimensional, kinetic_energy: Dimensional, species: str, count: int, now: float | None, seed: int, threads: int
+    problem: Problem,
+    position: Dimensional,
+    kinetic_energy: Dimensional,
+    species: str,
+    count: int,
+    now: float | None,
+    seed: int,
+    threads: int,
 ) -> "QTable":
     from astropy.table import QTable
 
-    observer, kind = units.vector(position, "position", units.LENGTH), species_named(species)
+    observer, kind = np.atleast_2d(units.array(position, "position", units.LENGTH)), species_named(species)
+    observer = np.zeros((1, 3)) if observer.size == 1 and not observer.any() else observer
+    if observer.ndim != 2 or observer.shape[1] != 3 or not len(observer):
+        raise InputError(
+            "position must be three lengths, such as [8, 0, 0] * u.kpc, or an (N, 3) array of them."
+        )
+    count += -count % len(observer)
     energies = np.atleast_1d(units.array(kinetic_energy, "kinetic_energy", units.ENERGY))
     if energies.ndim > 1 or not len(energies) or np.any(energies <= 0):
         raise InputError("kinetic_energy must be one energy above zero, or a list of them.")
-    if problem.outside(observer[None])[0]:
-        raise InputError(f"position, {units.position_text(observer)}, lies outside the boundary or the gas. Move it inside.")
+    for place in observer[problem.outside(observer)][:1]:
+        raise InputError(
+            f"position, {units.position_text(place)}, lies outside the boundary or the gas. Move it inside."
+        )
     if 8 * PACKET.itemsize * count * len(energies) > node_memory():
-        raise InputError("So many paths would not fit in memory. Lower packet_count, or ask for fewer energies at once.")
+        raise InputError(
+            "So many paths would not fit in memory. Lower packet_count, or ask for fewer energies at once."
+        )
     _refuse_what_cannot_be_done(problem, now)
     momenta = momentum_from_energy(energies, kind.mass)
     found = np.zeros((len(energies), count))
     if kind.code in problem.species:
         paths = BackwardPaths(problem, observer, now, seed, threads)
-        found = paths.densities(kind.code, np.repeat(momenta, count)).reshape(found.shape) * GEV / (4 * math.pi)
+        found = (
+            paths.densities(kind.code, np.repeat(momenta, count)).reshape(found.shape) * GEV / (4 * math.pi)
+        )
         found[momenta < problem.floors[kind.code]] = 0
     scale = np.where(found.any(axis=1), found.max(axis=1), 1)[:, None]
     _warn_of_few(energies, found / scale)
-    unit, error = (u.GeV * u.cm**2 * u.s * u.sr) ** -1, scale[:, 0] * np.std(found / scale, axis=1, ddof=1) / math.sqrt(count)
-    return QTable({"kinetic_energy": energies / GEV * u.GeV, "flux": found.mean(axis=1) * unit, "flux_error": error * unit})
+    unit, error = (
+        (u.GeV * u.cm**2 * u.s * u.sr) ** -1,
+        scale[:, 0] * np.std(found / scale, axis=1, ddof=1) / math.sqrt(count),
+    )
+    return QTable(
+        {
+            "kinetic_energy": energies / GEV * u.GeV,
+            "flux": found.mean(axis=1) * unit,
+            "flux_error": error * unit,
+        }
+    )
 
 
 def _warn_of_few(energies: Floats, found: Floats) -> None:
     carrying = found.sum(axis=1) ** 2 / np.maximum(np.sum(found**2, axis=1), 1e-300)
     if len(few := energies[(carrying < _FEWEST) & (carrying < 0.5 * found.shape[1])] / GEV):
         warn(
-            f"At {', '.join(f'{each:.3g}' for each in few[:5])}{', ...' * (len(few) > 5)} GeV, fewer than {_FEWEST} paths carry the "
-            "flux, or none, so it may be far too low whatever its error says. If particles can come there, raise packet_count."
+            f"At {', '.join(f'{each:.3g}' for each in few[:5])}{', ...' * (len(few) > 5)} GeV, fewer than "
+            f"{_FEWEST} paths carry the flux, or none, so it may be far too low whatever its error says. If "
+            "particles can come there, raise packet_count."
         )
 
 
@@ -74,8 +103,8 @@ def _refuse_what_cannot_be_done(problem: Problem, now: float | None) -> None:
         raise InputError(f"flux_at cannot be used, because {obstacle}. Use local_flux of a snapshot instead.")
     if _flows_through_wall(problem, Medium(problem, now)):
         raise InputError(
-            "flux_at cannot be used, because the gas or the streaming goes through a reflecting wall. Make that wall absorb, "
-            "or use local_flux of a snapshot instead."
+            "flux_at cannot be used, because the gas or the streaming goes through a reflecting wall. Make that "
+            "wall absorb, or use local_flux of a snapshot instead."
         )
 
 
@@ -90,8 +119,18 @@ def _flows_through_wall(problem: Problem, medium: Medium) -> bool:
     inside = np.all([depths(wall, position) > 0 for wall in problem.walls], axis=0)
     time, inward = (medium.start + uniforms[3] * (medium.now - medium.start))[inside], patch.inward[inside]
     for index, source in enumerate(problem.sources):
-        here = medium.at(position[inside], time, source.sampler.draw(uniforms[4, inside]), source.sampler.species.code, index, losses=False)
-        flow, diffusion = abs(np.sum(here.drift * inward, axis=1)), np.trace(here.tensor, axis1=1, axis2=2) / 3
+        here = medium.at(
+            position[inside],
+            time,
+            source.sampler.draw(uniforms[4, inside]),
+            source.sampler.species.code,
+            index,
+            losses=False,
+        )
+        flow, diffusion = (
+            abs(np.sum(here.drift * inward, axis=1)),
+            np.trace(here.tensor, axis1=1, axis2=2) / 3,
+        )
         if np.mean(flow * problem.size > _THROUGH_WALL * diffusion) > 0.01:
             return True
     return False

@@ -30,7 +30,12 @@ class Medium:
     def __init__(self, problem: Problem, now: float | None) -> None:
         self._problem, self.steady = problem, now is None
         self.start, self.now = (0.0, 0.0) if now is None else (problem.start_time, now)
-        self.walls, self.size, gas, model = problem.walls, problem.size, problem.gas.traits, problem.transport.dependence
+        self.walls, self.size, gas, model = (
+            problem.walls,
+            problem.size,
+            problem.gas.traits,
+            problem.transport.dependence,
+        )
         self.varies, self.changes = model.position or not gas.uniform, model.time or gas.time_dependent
         self._period = problem.wrapping[1]
         self.half_period = float(np.min(self._period / 2, where=self._period > 0, initial=math.inf))
@@ -48,18 +53,37 @@ class Medium:
         if self._problem.gas.traits.time_dependent:
             knots = np.array([self.start, *self._problem.gas.knots(self.start, self.now), self.now])
             later = np.clip(np.searchsorted(knots, time), 1, len(knots) - 1)
-            times = np.clip(self.start + step * (np.floor((time - self.start) / step) + 0.5), knots[later - 1], knots[later])
+            times = np.clip(
+                self.start + step * (np.floor((time - self.start) / step) + 0.5),
+                knots[later - 1],
+                knots[later],
+            )
         found = np.zeros((len(targets), len(position)))
         for each in np.unique(times) if targets else ():
             local = self._problem.gas.local(self.wrapped(position[times == each]), float(each))
             found[:, times == each] = [target_amount(target, local) for target in targets]
         return found
 
-    def at(self, position: Floats, time: Floats, momentum: Floats, species: int, source: int, *, losses: bool = True) -> Conditions:
+    def at(
+        self,
+        position: Floats,
+        time: Floats,
+        momentum: Floats,
+        species: int,
+        source: int,
+        *,
+        losses: bool = True,
+    ) -> Conditions:
         problem, records = self._problem, np.zeros(len(position), PACKET)
         records["time"], records["momentum"] = np.clip(time, self.start, self.now), momentum
         records["species"], records["source"] = species, source
-        arguments = problem.transport.kernel(), problem.transport.parameters, problem.gas, records, self.wrapped(position)
+        arguments = (
+            problem.transport.kernel(),
+            problem.transport.parameters,
+            problem.gas,
+            records,
+            self.wrapped(position),
+        )
         found = evaluate(*arguments)
         streaming = found.values[STREAMING]
         if problem.transport.dependence.streams:
@@ -68,6 +92,10 @@ class Medium:
         rates[1] = 3 * found.values[MOMENTUM] / momentum**2
         own = np.flatnonzero((problem.tables.terms["species"] == species) & losses)
         terms = problem.tables.terms[own]
-        for term, row, amount in zip(terms, own, self.amounts(terms["target"].tolist(), position, records["time"]), strict=True):
-            rates[int(term["collision"] >= 0)] += np.interp(momentum, MOMENTA, problem.tables.rates[row]) * amount
+        for term, row, amount in zip(
+            terms, own, self.amounts(terms["target"].tolist(), position, records["time"]), strict=True
+        ):
+            rates[int(term["collision"] >= 0)] += (
+                np.interp(momentum, MOMENTA, problem.tables.rates[row]) * amount
+            )
         return Conditions(found.tensor, found.velocity + streaming[:, None] * found.direction, *rates)

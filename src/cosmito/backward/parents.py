@@ -1,8 +1,8 @@
 """Collisions, seen backward: each gives particles to one momentum from parents at higher ones.
 
-A collision leaves the fraction f(p', u) of the parent's kinetic energy T' to a particle, where u is uniform. Backward, u is
-drawn and T = f T' is solved for T'. The parent then counts with the rate at p' times dp'/dp and, if the particle is a
-secondary, times their number.
+A collision leaves the fraction f(p', u) of the parent's kinetic energy T' to a particle, where u is uniform.
+Backward, u is drawn and T = f T' is solved for T'. The parent then counts with the rate at p' times dp'/dp and, if
+the particle is a secondary, times their number.
 """
 
 import math
@@ -45,13 +45,21 @@ class Parents:
             for term in np.flatnonzero(terms["collision"] >= 0)
             if mean_fractions(tables.outcomes[terms["collision"][term]]).any()
         ]
-        kinds += [(each["term"], each["outcome"], row, each["species"]) for row, each in enumerate(tables.products) if secondaries]
-        self.channels = [Channel(*map(int, (*kind, terms["species"][kind[0]], terms["target"][kind[0]]))) for kind in kinds]
+        kinds += [
+            (each["term"], each["outcome"], row, each["species"])
+            for row, each in enumerate(tables.products)
+            if secondaries
+        ]
+        self.channels = [
+            Channel(*map(int, (*kind, terms["species"][kind[0]], terms["target"][kind[0]]))) for kind in kinds
+        ]
         self._rates = {channel: self._tabulated(channel) for channel in self.channels}
 
     def _tabulated(self, channel: Channel) -> Floats:
         """Each node takes the most of its neighbours, so that the table is not 0 wherever the truth is not."""
-        uniforms = np.broadcast_to((np.arange(_IN_TABLE) + 0.5) / _IN_TABLE, (len(OUTCOME_MOMENTA), _IN_TABLE))
+        uniforms = np.broadcast_to(
+            (np.arange(_IN_TABLE) + 0.5) / _IN_TABLE, (len(OUTCOME_MOMENTA), _IN_TABLE)
+        )
         rates = np.pad(self._weighted(channel, OUTCOME_MOMENTA, uniforms)[1].mean(axis=1), 2, "edge")
         return np.max([rates[shift:][: len(OUTCOME_MOMENTA)] for shift in range(5)], axis=0)
 
@@ -67,9 +75,15 @@ class Parents:
         _solve(tables.outcomes, channel.outcome, parent_mass, most, energy, np.array(uniforms), found, slope)
         parents = momentum_from_energy(found, parent_mass)
         rate = np.interp(parents, MOMENTA, tables.rates[channel.term]) * slope
-        rate *= speed(momentum, mass)[:, None] / speed(parents, parent_mass) * (parents / momentum[:, None]) ** INDEX
+        rate *= (
+            speed(momentum, mass)[:, None]
+            / speed(parents, parent_mass)
+            * (parents / momentum[:, None]) ** INDEX
+        )
         if channel.product >= 0:
-            rate *= np.interp(parents, MOMENTA, tables.product_shares[channel.product]) * found / energy[:, None]
+            rate *= (
+                np.interp(parents, MOMENTA, tables.product_shares[channel.product]) * found / energy[:, None]
+            )
         return parents, rate
 
     def draw(self, channel: Channel, momentum: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
@@ -82,7 +96,16 @@ class Parents:
 
 
 @kernel
-def _solve(outcomes: Array, row: int, mass: float, most: float, energies: Floats, uniforms: Floats, found: Floats, slopes: Floats) -> None:
+def _solve(
+    outcomes: Array,
+    row: int,
+    mass: float,
+    most: float,
+    energies: Floats,
+    uniforms: Floats,
+    found: Floats,
+    slopes: Floats,
+) -> None:
     """By bisection, the parent's energy and dT'/dT; the latter is 0 if the energy would be above `most`."""
     for index in range(len(energies)):
         for draw in range(uniforms.shape[1]):

@@ -1,7 +1,7 @@
 """Following paths backward from an observer, and adding up what they meet.
 
-A path does not collide, but fades. It picks one of its samples at which it might have been scattered, and one at which it
-might have been made by another species. A path of the next generation starts from each, as the parent.
+A path does not collide, but fades. It picks one of its samples at which it might have been scattered, and one at
+which it might have been made by another species. A path of the next generation starts from each, as the parent.
 """
 
 import functools
@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
 
+import astropy.units as u
 import numpy as np
 
 from cosmito.backward.medium import Medium
@@ -17,12 +18,13 @@ from cosmito.backward.parents import INDEX, Parents
 from cosmito.backward.points import PointSource
 from cosmito.backward.volumes import VolumeSource
 from cosmito.core.arrays import Array, Floats
-from cosmito.core.packets import PACKET, Fate, selected
-from cosmito.core.regions import DistributionModel
+from cosmito.core.packets import PACKET, Fate, joined, selected
+from cosmito.core.regions import Box, DistributionModel
 from cosmito.engine.energy.ledger import Ledger
 from cosmito.engine.problem import Problem
 from cosmito.engine.stepper import Interval, Stepper
 from cosmito.engine.unresolved import warn_of_unresolved
+from cosmito.sources.importance import as_importance
 from cosmito.sources.injection import Injection, Span
 
 _BATCH = 2048
@@ -34,13 +36,14 @@ _FEWEST_STRATA, _MOST_STRATA = 64, 2000
 _MOST_AIMS = 32
 #: A scattered path plays roulette if it is worth less than this much of the first of its species.
 _FAINT = 0.5
-#: A transport function is looked at ahead in time, and so from the wrong side. This many steps resolve a switch in it instead.
+#: A transport function is looked at ahead in time, and so from the wrong side. This many steps resolve a switch in
+#: it instead.
 _STEPS_IN_TIME = 512
 
 
 @dataclass
 class _Generation:
-    """Paths that are followed together. A record's `family` is its row here, and its time is the negative of the true one."""
+    """Paths that are followed together. A record's `family` is its row here, and its time is reversed."""
 
     records: Array
     #: The first path that each comes from.
@@ -59,23 +62,34 @@ class _Generation:
 
 
 class BackwardPaths:
-    """From the position `observer` at the time `now`, which is None in a steady state."""
+    """From the (N, 3) positions `observer` in turn, at the time `now`, which is None in a steady state."""
 
-    def __init__(self, problem: Problem, observer: Floats, now: float | None, seed: int, threads: int) -> None:
+    def __init__(
+        self, problem: Problem, observer: Floats, now: float | None, seed: int, threads: int
+    ) -> None:
         self._medium = medium = Medium(problem, now)
         self._horizon = horizon = math.inf if now is None else now - problem.start_time
         model, gas = problem.transport.dependence, problem.gas.traits
         if model.time:
             problem = replace(problem, max_step=min(problem.max_step, horizon / _STEPS_IN_TIME))
         self._problem, self._observer, self._seed, self._threads = problem, observer, seed, threads
-        self._sources = [(each.sampler.species.code, self._met(index)) for index, each in enumerate(problem.sources) if index not in problem.baths]
+        self._sources = [
+            (each.sampler.species.code, self._met(index))
+            for index, each in enumerate(problem.sources)
+            if index not in problem.baths
+        ]
         gains = model.diffuses_in_momentum or model.streams or (gas.moving and not gas.uniform)
         ceiling = max(each.sampler.highest for each in problem.sources) * (_HEADROOM if gains else 1.1)
         self._parents = Parents(problem.tables, ceiling, secondaries=problem.secondaries > 0)
         aims = np.concatenate([np.zeros((0, 7)), *(source.aims() for _, source in self._sources)])
+        low = np.min(aims[:, :3] - aims[:, 3:6], axis=0, initial=math.inf)
+        high = np.max(aims[:, :3] + aims[:, 3:6], axis=0, initial=-math.inf)
         if len(aims) > _MOST_AIMS:
-            low, high = np.min(aims[:, :3] - aims[:, 3:6], axis=0), np.max(aims[:, :3] + aims[:, 3:6], axis=0)
             aims = np.array([[*(low + high) / 2, *(high - low) / 2, np.quantile(aims[:, 6], 0.1)]])
+        # Paths are split on their way to sources that lie together, far from the observer.
+        far = len(aims) and np.linalg.norm(observer - (low + high) / 2, axis=1).min() > math.dist(low, high)
+        splits = far and not problem.baths and medium.half_period == math.inf
+        problem = replace(problem, importance=as_importance(Box(low * u.cm, high * u.cm)) if splits else None)
         briefest = min([horizon / _FEWEST_STRATA, *(source.briefest for _, source in self._sources)])
         nothing = Injection((), 0, Span(0.0, 1.0, 0, 0), 0.0)
         self._stepper = Stepper(problem, nothing, seed, horizon, steady=medium.steady)
@@ -95,9 +109,15 @@ class BackwardPaths:
     def densities(self, species: int, momenta: Floats) -> Floats:
         """For each momentum, one path's estimate of the number per volume and momentum."""
         records = np.zeros(len(momenta), PACKET)
-        records["position"], records["momentum"], records["species"] = self._observer, momenta, species
+        records["position"], records["momentum"], records["species"] = (
+            np.resize(self._observer, (len(momenta), 3)),
+            momenta,
+            species,
+        )
         records["time"], records["source"] = -self._medium.now, 0
         paths = _Generation(records, np.arange(len(momenta)), momenta**2, momenta**INDEX)
+        if self._stepper.problem.importance:
+            self._aim(records)
         totals, number = np.zeros(len(momenta)), 0
         while len(paths.records):
             self._follow(paths, number)
@@ -107,29 +127,43 @@ class BackwardPaths:
         return totals
 
     def _follow(self, paths: _Generation, number: int) -> None:
-        medium, records = self._medium, paths.records
+        medium, records = self._medium, paths.records.copy()
         records["family"], records["weight"], records["fate"] = np.arange(len(records)), 1, Fate.HELD
-        records["id"], records["birth_position"] = records["family"] + np.uint64(number << 40), records["position"]
+        records["id"], records["birth_position"] = (
+            records["family"] + np.uint64(number << 40),
+            records["position"],
+        )
+        records["importance"] = np.nan
         knots = [] if medium.steady else [-knot for knot in self._problem.gas.knots(medium.start, medium.now)]
         stops = [-medium.now, *knots[::-1], math.inf if medium.steady else -medium.start]
+        batches = [records[first : first + _BATCH] for first in range(0, len(records), _BATCH)]
         for leg in range(1, len(stops)):
-            rows = np.flatnonzero((records["fate"] == Fate.HELD) & (records["time"] < stops[leg]))
             self._stepper.begin(Interval(stops[leg - 1], stops[leg], leg))
-            batches = [rows[first : first + _BATCH] for first in range(0, len(rows), _BATCH)]
             self._stepper.cancel.clear()
+            advance = functools.partial(self._advance, paths, (number, leg), stops[leg])
             with ThreadPoolExecutor(self._threads) as pool:
                 try:
-                    self._ledger = sum(pool.map(functools.partial(self._advance, paths, (number, leg)), batches), self._ledger)
+                    found = list(pool.map(advance, range(len(batches)), batches))
                 finally:
                     self._stepper.cancel.set()
-        self._score_ends(paths)
+            batches, self._ledger = (
+                [held for held, _ in found],
+                sum((ledger for _, ledger in found), self._ledger),
+            )
+        self._score_ends(paths, joined(batches))
 
-    def _advance(self, paths: _Generation, label: tuple[int, int], rows: Array) -> Ledger:
-        """Batches share no rows, and are cut alike for any number of threads."""
-        records, random = paths.records[rows], np.random.default_rng([self._seed, *label, int(rows[0])])
-        ledger = self._stepper.advance(records, consume=lambda samples: self._score(paths, samples, random)).ledger
-        paths.records[rows] = records
-        return replace(ledger, totals=Ledger().totals)
+    def _advance(
+        self, paths: _Generation, label: tuple[int, int], end: float, index: int, records: Array
+    ) -> tuple[Array, Ledger]:
+        """Return the paths that go on. Batches share no rows, and are cut alike for any number of threads."""
+        random, due = np.random.default_rng([self._seed, *label, index]), records["time"] < end
+        outcome = self._stepper.advance(
+            selected(records, due), consume=lambda samples: self._score(paths, samples, random)
+        )
+        self._score_ends(paths, outcome.removed)
+        return joined([selected(records, ~due), outcome.held]), replace(
+            outcome.ledger, totals=Ledger().totals
+        )
 
     def _score(self, paths: _Generation, samples: Array, random: np.random.Generator) -> None:
         for species in np.unique(samples["species"]).tolist():
@@ -145,17 +179,36 @@ class BackwardPaths:
                 chances = weight * momentum**INDEX * amount * self._parents.rate(channel, momentum)
                 _offer(paths, int(channel.product >= 0), index, own, chances, random)
 
-    def _score_ends(self, paths: _Generation) -> None:
+    def _score_ends(self, paths: _Generation, records: Array) -> None:
         """At a wall there may be a bath, and at the run's start a burst."""
-        records, momentum = paths.records, paths.records["momentum"]
-        weight = records["weight"] * paths.factors / momentum**2
+        rows, momentum, found = records["family"].astype(int), records["momentum"], np.zeros(len(records))
         for bath in self._problem.baths.values():
-            rows = (records["fate"] == Fate.ESCAPED) & (records["species"] == bath.sampler.species.code)
-            paths.scores[rows] += weight[rows] * bath.sampler.total * bath.sampler.density(momentum[rows])
+            own = (records["fate"] == Fate.ESCAPED) & (records["species"] == bath.sampler.species.code)
+            found[own] += bath.sampler.total * bath.sampler.density(momentum[own])
         for species, source in self._sources:
             if isinstance(source, VolumeSource):
-                rows = (records["fate"] == Fate.HELD) & (records["species"] == species)
-                paths.scores[rows] += weight[rows] * source.at_start(records["position"][rows], momentum[rows])
+                own = (records["fate"] == Fate.HELD) & (records["species"] == species)
+                found[own] += source.at_start(records["position"][own], momentum[own])
+        np.add.at(paths.scores, rows, found * records["weight"] * paths.factors[rows] / momentum**2)
+
+    def _aim(self, records: Array) -> None:
+        """Fit the importance to the paths' starts, and to the time in which the sources shine."""
+        medium, sample = self._medium, records[:: len(records) // _BATCH + 1].copy()
+        sample["time"] = medium.now
+        first = min(
+            np.nan_to_num(each.emitters["start"], nan=medium.start).min() for each in self._problem.sources
+        )
+        ends = (
+            np.where(
+                np.isnan(each.emitters["end"]),
+                np.nan_to_num(each.emitters["start"], nan=medium.start),
+                each.emitters["end"],
+            ).max()
+            + each.longest_delay()
+            for each in self._problem.sources
+        )
+        looks = () if medium.steady else (-min(max(ends), medium.now), -max(first, medium.start))
+        self._stepper.aim(sample, looks, len(records))
 
     def _next(self, paths: _Generation, random: np.random.Generator) -> _Generation:
         parts = [(paths.records[:0], paths.roots[:0], np.zeros(0), np.zeros(0))]
@@ -174,10 +227,15 @@ class BackwardPaths:
         return _Generation(np.concatenate(records, dtype=PACKET), *map(np.concatenate, others))
 
 
-def _offer(paths: _Generation, kind: int, channel: int, samples: Array, chances: Floats, random: np.random.Generator) -> None:
+def _offer(
+    paths: _Generation, kind: int, channel: int, samples: Array, chances: Floats, random: np.random.Generator
+) -> None:
     """Keep one sample of each path, in proportion to its chance: the one with the least exponential number over it."""
     possible = np.flatnonzero(chances > 0)
-    rows, keys = samples["family"][possible].astype(int), random.exponential(size=len(possible)) / chances[possible]
+    rows, keys = (
+        samples["family"][possible].astype(int),
+        random.exponential(size=len(possible)) / chances[possible],
+    )
     np.add.at(paths.chances[kind], rows, chances[possible])
     np.minimum.at(paths.keys[kind], rows, keys)
     best = keys == paths.keys[kind, rows]

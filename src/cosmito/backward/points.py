@@ -1,8 +1,9 @@
 """Point sources, which no path would ever hit.
 
-Each is replaced by what it becomes after a first stretch of time tau: a Gaussian cloud of the covariance 2 K tau, which has
-drifted and cooled a little. That is exact where the medium is uniform, so tau is cut until it is, over five standard
-deviations. It is also short enough that particles still in their first stretch cannot be at the observer.
+Each is replaced by what it becomes after a first stretch of time tau: a Gaussian cloud of the covariance 2 K tau,
+which has drifted and cooled a little. That is exact where the medium is uniform, so tau is cut until it is, over
+five standard deviations. It is also short enough that particles still in their first stretch cannot be at the
+observer.
 """
 
 import itertools
@@ -25,42 +26,70 @@ _ALIKE, _COOLING, _LEFT_OUT = 0.05, 0.03, 0.01
 #: A burst's first stretch lasts from this fraction of tau to all of it, and takes at most this much of the time since.
 _SHORTEST, _OF_AGE = 0.8, 0.95
 _NODES_PER_DECADE, _HALVINGS = 4, 60
-_AROUND = np.array([each for each in itertools.product((-1, 0, 1), repeat=3) if sum(map(abs, each)) in (1, 3)])
-_OFFSETS = np.concatenate([_AROUND / np.linalg.norm(_AROUND, axis=1, keepdims=True) * part for part in (0.5, 1)])
+_AROUND = np.array(
+    [each for each in itertools.product((-1, 0, 1), repeat=3) if sum(map(abs, each)) in (1, 3)]
+)
+_OFFSETS = np.concatenate(
+    [_AROUND / np.linalg.norm(_AROUND, axis=1, keepdims=True) * part for part in (0.5, 1)]
+)
 
 
 class PointSource:
-    """The source at this `index`, as seen from `observer` at the time `now`. `start` and `end` are its points' times."""
+    """The source at this `index`, as seen from `observer` at `now`. Its points shine from `start` to `end`."""
 
-    def __init__(self, source: SourceModel, index: int, medium: Medium, start: Floats, end: Floats, observer: Floats, now: float) -> None:
+    def __init__(
+        self,
+        source: SourceModel,
+        index: int,
+        medium: Medium,
+        start: Floats,
+        end: Floats,
+        observer: Floats,
+        now: float,
+    ) -> None:
         self._source, self._index, self._medium, self._start, self._end = source, index, medium, start, end
         sampler, count = source.sampler, len(source.emitters)
         low, high = sampler.lowest * math.exp(-2 * _COOLING), sampler.highest * math.exp(2 * _COOLING)
-        self._nodes = np.linspace(math.log(low), math.log(high), 3 + int(_NODES_PER_DECADE * math.log10(high / low)))
+        self._nodes = np.linspace(
+            math.log(low), math.log(high), 3 + int(_NODES_PER_DECADE * math.log10(high / low))
+        )
         emitter, node = np.indices((count, len(self._nodes))).reshape(2, -1)
         first, last = (np.zeros(count),) * 2 if medium.steady else np.clip([start, end], medium.start, now)
         changes = source.moves or medium.changes
         found = [
-            self._first_stretch(emitter, np.exp(self._nodes[node]), (first + part * (last - first))[emitter], observer, now)
+            self._first_stretch(
+                emitter, np.exp(self._nodes[node]), (first + part * (last - first))[emitter], observer, now
+            )
             for part in ((0, 0.25, 0.5, 0.75, 1) if changes else (0,))
         ]
         #: [point, node]
         self._tau, self._cooling, self._width = (
-            each.reshape(count, -1) for each in (np.min(found, axis=0)[0], np.median(found, axis=0)[1], np.min(found, axis=0)[2])
+            each.reshape(count, -1)
+            for each in (np.min(found, axis=0)[0], np.median(found, axis=0)[1], np.min(found, axis=0)[2])
         )
         self._radius = np.max(found, axis=0)[3].reshape(count, -1).max(axis=1)
         instant = (start == end) & (start < now)
-        if np.any(abs(self._cooling[instant]) * np.minimum(source.delays(np.exp(self._nodes)), now - medium.start) > _LEFT_OUT):
-            raise InputError(f"flux_at cannot follow sources[{index}], a burst with a delay in which its particles would cool. Give the burst an end.")
+        if np.any(
+            abs(self._cooling[instant]) * np.minimum(source.delays(np.exp(self._nodes)), now - medium.start)
+            > _LEFT_OUT
+        ):
+            raise InputError(
+                f"flux_at cannot follow sources[{index}], a burst with a delay in which its particles would cool. "
+                "Give the burst an end."
+            )
         #: The briefest time in which it shines.
         self.briefest = float((1 - _SHORTEST) * self._tau[instant].min(initial=math.inf))
 
     def _position(self, emitter: Array, time: Floats) -> Floats:
         own, t = self._source.emitters[emitter], time[:, None]
         position = own["position"] + t * (own["velocity"] + 0.5 * t * own["acceleration"])
-        return position + positions_along(self._source.shape, time) if callable(self._source.shape) else position
+        return (
+            position + positions_along(self._source.shape, time) if callable(self._source.shape) else position
+        )
 
-    def _first_stretch(self, emitter: Array, momentum: Floats, time: Floats, observer: Floats, now: float) -> Floats:
+    def _first_stretch(
+        self, emitter: Array, momentum: Floats, time: Floats, observer: Floats, now: float
+    ) -> Floats:
         """Rows of tau, the rate of cooling, the cloud's least width, and its reach."""
         medium, position = self._medium, self._position(emitter, time)
         kind = self._source.sampler.species.code, self._index
@@ -68,8 +97,9 @@ class PointSource:
         least, _, most = np.linalg.eigvalsh(here.tensor).T
         if np.any(least <= 1e-6 * most):
             raise InputError(
-                f"flux_at cannot follow sources[{self._index}], a point from which particles do not diffuse in every direction, so "
-                "that its flux is not finite everywhere. Give it a size, as in position=cosmito.Sphere(...), or give k_perp."
+                f"flux_at cannot follow sources[{self._index}], a point from which particles do not diffuse in "
+                "every direction, so that its flux is not finite everywhere. Give it a size, as in "
+                "position=cosmito.Sphere(...), or give k_perp."
             )
         speed = np.linalg.norm(here.drift, axis=1)
 
@@ -79,13 +109,29 @@ class PointSource:
 
         instant = (self._start == self._end)[emitter]
         since = 0 if medium.steady else _OF_AGE * (now - self._end[emitter] - self._source.delays(momentum))
-        distance = np.linalg.norm(medium.nearest_image(position - observer), axis=1)
+        places, which = np.unique(position, axis=0, return_inverse=True)
+        distance = np.array(
+            [np.linalg.norm(medium.nearest_image(each - observer), axis=1).min() for each in places]
+        )[which.ravel()]
         if np.any((distance == 0) & (since <= 0) & ~instant):
-            raise InputError(f"position is on sources[{self._index}], where the flux is infinite. Move it, or give the source a size.")
+            raise InputError(
+                f"position is on sources[{self._index}], where the flux is infinite. Move it, or give the source a "
+                "size."
+            )
         with np.errstate(divide="ignore", invalid="ignore"):
             limits = [
-                np.where(instant, np.where(since > 0, since, now - medium.start), np.maximum(reached_in(distance), since)),
-                reached_in(np.clip(np.minimum(depth_inside(medium.walls, position), medium.half_period), 1e-9 * medium.size, 1e60)),
+                np.where(
+                    instant,
+                    np.where(since > 0, since, now - medium.start),
+                    np.maximum(reached_in(distance), since),
+                ),
+                reached_in(
+                    np.clip(
+                        np.minimum(depth_inside(medium.walls, position), medium.half_period),
+                        1e-9 * medium.size,
+                        1e60,
+                    )
+                ),
                 _COOLING / abs(here.cooling),
                 _LEFT_OUT / here.left_out,
                 np.full(len(time), _LEFT_OUT * (now - medium.start) if medium.changes else np.inf),
@@ -96,13 +142,27 @@ class PointSource:
             for offset in _OFFSETS if medium.varies else ():
                 place = position[rows] + tau[rows, None] * here.drift[rows] + _REACH * width[:, None] * offset
                 there = medium.at(place, time[rows], momentum[rows], *kind)
-                uneven |= abs(there.tensor - here.tensor[rows]).max(axis=(1, 2)) > _ALIKE * np.sqrt(least * most)[rows]
-                uneven |= abs(there.drift - here.drift[rows]).max(axis=1) * tau[rows] > _LEFT_OUT * _REACH * width
-                uneven |= (abs(there.cooling - here.cooling[rows]) + there.left_out) * tau[rows] > 2 * _LEFT_OUT
+                uneven |= (
+                    abs(there.tensor - here.tensor[rows]).max(axis=(1, 2))
+                    > _ALIKE * np.sqrt(least * most)[rows]
+                )
+                uneven |= (
+                    abs(there.drift - here.drift[rows]).max(axis=1) * tau[rows] > _LEFT_OUT * _REACH * width
+                )
+                uneven |= (abs(there.cooling - here.cooling[rows]) + there.left_out) * tau[
+                    rows
+                ] > 2 * _LEFT_OUT
             if not len(rows := rows[uneven]):
                 break
             tau[rows] /= 2
-        return np.array([tau, here.cooling, np.sqrt(2 * least * tau), (_REACH + 1) * np.sqrt(2 * most * tau) + speed * tau])
+        return np.array(
+            [
+                tau,
+                here.cooling,
+                np.sqrt(2 * least * tau),
+                (_REACH + 1) * np.sqrt(2 * most * tau) + speed * tau,
+            ]
+        )
 
     def aims(self) -> Floats:
         """Rows of a centre, half-widths and the least scale, for engine.reversal."""
@@ -110,7 +170,9 @@ class PointSource:
         times = np.linspace(self._medium.start, self._medium.now, 9) if self._source.moves else np.zeros(1)
         path = np.array([self._position(emitters, np.full(len(emitters), time)) for time in times])
         scale = np.median(self._width, axis=1)[emitters, None]
-        return np.hstack([(path.max(axis=0) + path.min(axis=0)) / 2, np.ptp(path, axis=0) / 2 + scale, 0.7 * scale])
+        return np.hstack(
+            [(path.max(axis=0) + path.min(axis=0)) / 2, np.ptp(path, axis=0) / 2 + scale, 0.7 * scale]
+        )
 
     def _pairs(self, position: Floats) -> tuple[Array, Array]:
         """The samples and the points that may be within reach of each other."""
@@ -119,7 +181,9 @@ class PointSource:
             return np.tile(np.arange(len(position)), count), np.repeat(np.arange(count), len(position))
         points = self._source.emitters["position"]
         if count <= 8:
-            point, sample = np.nonzero(np.sum((points[:, None] - position) ** 2, axis=2) < self._radius[:, None] ** 2)
+            point, sample = np.nonzero(
+                np.sum((points[:, None] - position) ** 2, axis=2) < self._radius[:, None] ** 2
+            )
             return sample, point
         from scipy.spatial import KDTree
 
@@ -141,7 +205,13 @@ class PointSource:
         log_tau, tau_slope = self._looked_up(np.log(self._tau), emitter, p)
         # Cooling is near a power law, so its product with tau is interpolated.
         cooled, cooled_slope = self._looked_up(self._cooling * self._tau, emitter, p)
-        delay = 0 if self._medium.steady else source.delays(np.clip(p * np.exp(cooled * ~instant), source.sampler.lowest, source.sampler.highest))
+        delay = (
+            0
+            if self._medium.steady
+            else source.delays(
+                np.clip(p * np.exp(cooled * ~instant), source.sampler.lowest, source.sampler.highest)
+            )
+        )
         with np.errstate(invalid="ignore"):
             tau = np.where(instant, t - start - delay, np.exp(log_tau))
         part = np.clip(tau / np.exp(log_tau), 0, 2)
@@ -149,17 +219,33 @@ class PointSource:
         stretch = born / p * (1 + part * (cooled_slope - instant * cooled * tau_slope))
         longest = np.exp(self._looked_up(np.log(self._tau), emitter, born)[0])
         with np.errstate(divide="ignore", invalid="ignore"):
-            in_burst = own["burst"] * (tau > _SHORTEST * longest) * (tau < longest) / ((1 - _SHORTEST) * longest)
+            in_burst = (
+                own["burst"] * (tau > _SHORTEST * longest) * (tau < longest) / ((1 - _SHORTEST) * longest)
+            )
             made = t - tau - delay
-            rate = np.where(instant, in_burst, (own["rate"] + own["burst"] / (end - start)) * (made >= start) * (made < end))
-        rate *= source.sampler.density(born) * stretch * (self._medium.steady | (t - tau >= self._medium.start - 1e-9 * tau))
+            rate = np.where(
+                instant,
+                in_burst,
+                (own["rate"] + own["burst"] / (end - start)) * (made >= start) * (made < end),
+            )
+        rate *= (
+            source.sampler.density(born)
+            * stretch
+            * (self._medium.steady | (t - tau >= self._medium.start - 1e-9 * tau))
+        )
         if not len(rows := np.flatnonzero(rate > 0)):
             return np.zeros(len(position))
-        rate, tau, released = rate[rows] * (source.history(made[rows]) if source.history else 1), tau[rows], (t - tau)[rows]
+        rate, tau, released = (
+            rate[rows] * (source.history(made[rows]) if source.history else 1),
+            tau[rows],
+            (t - tau)[rows],
+        )
         origin, middle = self._position(emitter[rows], released), np.sqrt(p * born)[rows]
-        here = self._medium.at(origin, released + tau / 2, middle, source.sampler.species.code, self._index, losses=False)
+        here = self._medium.at(
+            origin, released + tau / 2, middle, source.sampler.species.code, self._index, losses=False
+        )
         offset = self._medium.nearest_image(position[sample[rows]] - origin - tau[:, None] * here.drift)
         covariance = 2 * tau[:, None, None] * here.tensor
         exponent = np.sum(offset * np.linalg.solve(covariance, offset[..., None])[..., 0], axis=1) / 2
         cloud = np.exp(-exponent - np.linalg.slogdet(math.tau * covariance)[1] / 2)
-        return np.bincount(sample[rows], rate * cloud, len(position))
+        return np.bincount(sample[rows], rate * cloud, len(position)).astype(float)

@@ -10,7 +10,8 @@ from cosmito.core.regions import DistributionModel
 from cosmito.errors import InputError
 from cosmito.sources.source import SourceModel
 
-#: A burst after the run's start is spread to each side by this fraction of the time since, which errs only in second order.
+#: A burst after the run's start is spread to each side by this fraction of the time since, which errs only in
+#: second order.
 _SPREAD = 0.01
 
 
@@ -19,13 +20,22 @@ class VolumeSource:
 
     def __init__(self, source: SourceModel, index: int, medium: Medium, start: float, end: float) -> None:
         assert isinstance(source.shape, DistributionModel)
-        self._source, self._shape, self._medium, self._emitter = source, source.shape, medium, source.emitters[0]
+        self._source, self._shape, self._medium, self._emitter = (
+            source,
+            source.shape,
+            medium,
+            source.emitters[0],
+        )
         self._extent = source.shape.extent()
         if not self._extent[6] > 0:
-            raise InputError(f"flux_at cannot follow sources[{index}], which has no thickness. Give it a scale_height.")
+            raise InputError(
+                f"flux_at cannot follow sources[{index}], which has no thickness. Give it a scale_height."
+            )
         self._start, self._end, self._instant = start, end, start == end
         spreads = self._spread(np.geomspace(source.sampler.lowest, source.sampler.highest, 30))[1]
-        self.briefest = float(np.median(spreads[spreads > 0])) if self._instant and np.any(spreads > 0) else math.inf
+        self.briefest = (
+            float(np.median(spreads[spreads > 0])) if self._instant and np.any(spreads > 0) else math.inf
+        )
 
     def _spread(self, momentum: Floats) -> tuple[Floats, Floats]:
         """The middle and the half-length of the time over which a burst is released."""
@@ -42,7 +52,9 @@ class VolumeSource:
         return aim[None]
 
     def _shift(self, time: Floats) -> Floats:
-        return time[:, None] * (self._emitter["velocity"] + 0.5 * time[:, None] * self._emitter["acceleration"])
+        return time[:, None] * (
+            self._emitter["velocity"] + 0.5 * time[:, None] * self._emitter["acceleration"]
+        )
 
     def _density(self, position: Floats, time: Floats, momentum: Floats) -> Floats:
         centre = self._extent[:3]
@@ -56,7 +68,9 @@ class VolumeSource:
             return found
         if self._instant:
             middle, half = self._spread(momentum[rows])
-            found[rows] *= self._emitter["burst"] * (abs(time[rows] - middle) < half) / np.where(half > 0, 2 * half, 1)
+            found[rows] *= (
+                self._emitter["burst"] * (abs(time[rows] - middle) < half) / np.where(half > 0, 2 * half, 1)
+            )
             return found
         made = time[rows] - (0 if self._medium.steady else source.delays(momentum[rows]))
         on = (made >= self._start) & (made < self._end)
@@ -71,4 +85,8 @@ class VolumeSource:
             return np.zeros(len(position))
         own = np.clip(momentum, self._source.sampler.lowest, self._source.sampler.highest)
         at_once = self._start + self._source.delays(own) == self._medium.start
-        return self._emitter["burst"] * at_once * self._density(position, np.full(len(position), self._medium.start), momentum)
+        return (
+            self._emitter["burst"]
+            * at_once
+            * self._density(position, np.full(len(position), self._medium.start), momentum)
+        )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import typer
 
-from cosmito.cli import examples, inspect, maps, running, spectra, validating
+from cosmito.cli import examples, fluxes, inspect, maps, running, spectra, validating
 from cosmito.cli.session import Session
 from cosmito.version import __version__
 
@@ -15,6 +15,8 @@ _COMMANDS = (
     running.run,
     inspect.info,
     spectra.spectrum,
+    fluxes.lightcurve,
+    fluxes.flux,
     inspect.plot,
     maps.image,
     maps.skymap,

@@ -35,9 +35,8 @@ def _write_map(
     polarised: Annotated[
         bool, typer.Option("--polarised", "--polarized", help="Add Stokes Q and U.")
     ] = False,
-    absorption: Annotated[
-        bool, flag("--absorption", "Apply photon-photon and free-free absorption.")
-    ] = False,
+    absorption: options.Absorption = False,
+    thermal: options.Thermal = False,
     fold: Annotated[bool, flag("--fold", "Bring the packets into the periodic box.")] = False,
     neighbours: Annotated[int | None, text("Smooth over this many packets; 0 for none.", "N")] = None,
     errors: Annotated[bool, flag("--errors", "Add a map of the Monte Carlo noise.")] = False,
@@ -57,7 +56,7 @@ def _write_map(
     outputs.require_free(files, overwrite)
     chosen = view | options.selection(process, species, origin, source)
     chosen |= options.given(north=_numbers_or_word(north, "--north"), beam=beam, band=band, fold=fold)
-    chosen |= options.given(neutrinos=neutrinos, polarised=polarised, absorption=absorption)
+    chosen |= options.given(neutrinos=neutrinos, polarised=polarised, absorption=absorption, thermal=thermal)
     chosen |= options.given(neighbours=neighbours, errors=errors)
     energies = options.quantities(energy, "--energy").squeeze()
     result = getattr(options.open_snapshot(path, gas), method)(energies, **chosen)
@@ -95,6 +94,7 @@ def image(
         str | None, text(f"A length or an angle; by default {_FRAMED:.0%} of the emission fits.", "SIZE")
     ] = None,
     pixels: Annotated[str | None, text("A number, or 'columns, rows'.", "N")] = None,
+    redshift: options.Redshift = None,
     **shared: Any,
 ) -> None:
     """Make the image that a distant observer sees.
@@ -103,6 +103,7 @@ def image(
     """
     view = options.given(
         distance=distance,
+        redshift=redshift,
         direction=_numbers_or_word(direction, "--direction"),
         centre=centre and _vector(centre, "--centre"),
         width=width,

@@ -36,6 +36,16 @@ Processes = Annotated[list[str] | None, text("Only these processes.", "NAMES", "
 Species = Annotated[list[str] | None, text("Only these species.", "NAMES", "--species")]
 Origin = Annotated[str | None, text("Only 'primary' or 'secondary' particles.", "ORIGIN", "--origin")]
 Sources = Annotated[list[str] | None, text("Only these sources, counted from 0.", "NUMBERS", "--source")]
+Radius = Annotated[str | None, text("Only what is within a sphere of this radius.", "LENGTH", "--radius")]
+Centre = Annotated[str | None, text("The centre of that sphere.", "VECTOR", "--centre", "--center")]
+Redshift = Annotated[
+    float | None, text("Energies are then observed ones, and the distance a luminosity distance.", "Z")
+]
+Absorption = Annotated[
+    bool, flag("--absorption", "Apply photon-photon, free-free and synchrotron self-absorption.")
+]
+Thermal = Annotated[bool, flag("--thermal", "Add the free-free emission of the gas.")]
+TableFile = Annotated[Path | None, output("Save as ECSV instead of printing.", "FILE")]
 Oscillated = Annotated[bool, flag("--oscillated", "Give neutrinos' flavours far from the source.")]
 
 
@@ -70,6 +80,18 @@ def selection(processes: Processes, species: Species, origin: Origin, source: So
         return entries[0] if entries and len(entries) == 1 else entries
 
     return given(processes=names(processes), species=names(species), origin=origin, source=listed(source))
+
+
+def region(radius: str | None, centre: str | None) -> dict[str, Any]:
+    from cosmito.core.regions import Sphere
+
+    if radius is None and centre is not None:
+        raise InputError("--centre needs --radius.")
+    return (
+        {}
+        if radius is None
+        else {"region": Sphere(radius, quantities([centre], "--centre") if centre else 0)}
+    )
 
 
 def open_snapshot(path: Path, gas_file: Path | None = None) -> "Snapshot":

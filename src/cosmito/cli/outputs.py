@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from cosmito.cli.session import say
 from cosmito.errors import InputError
 from cosmito.observe import figures
 
@@ -60,6 +61,17 @@ def save_table(table: Any, path: Path) -> None:
     style = {"format": "ascii.ecsv", "delimiter": "," if suffix == ".csv" else " "}
     with drafting(path) as draft:
         table.write(draft, overwrite=True, **({"format": "fits"} if suffix == ".fits" else style))
+
+
+def show_or_save(table: Any, heading: str, path: Path | None) -> None:
+    if path:
+        save_table(table, path)
+        say(f"Wrote {path}")
+        return
+    columns = [
+        [name, str(table[name].unit), *(f"{x:.4g}" for x in table[name].value)] for name in table.colnames
+    ]
+    say(f"{heading}\n{aligned([list(row) for row in zip(*columns, strict=True)])}")
 
 
 def in_years(seconds: float) -> str:

@@ -1,11 +1,10 @@
 """`cosmito spectrum`."""
 
 import math
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from cosmito.cli import options, outputs
-from cosmito.cli.session import leads, say
+from cosmito.cli.session import leads
 from cosmito.errors import InputError, choose, printable
 from cosmito.version import __version__
 
@@ -52,7 +51,12 @@ def spectrum(
     window: Annotated[
         str | None, options.text("Average escapes over this last stretch of the run.", "TIME")
     ] = None,
-    output: Annotated[Path | None, options.output("Save as ECSV instead of printing.", "FILE")] = None,
+    radius: options.Radius = None,
+    centre: options.Centre = None,
+    absorption: options.Absorption = False,
+    thermal: options.Thermal = False,
+    redshift: options.Redshift = None,
+    output: options.TableFile = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Print or save a spectrum of photons, neutrinos or particles."""
@@ -64,6 +68,9 @@ def spectrum(
     name, *default_range = _KINDS[kind]
     chosen = options.selection(process, species, origin, source)
     chosen |= options.given(distance=distance, unit=unit, count=count, oscillated=oscillated, window=window)
+    chosen |= options.given(absorption=absorption, thermal=thermal, redshift=redshift) | options.region(
+        radius, centre
+    )
     asked = (lowest, highest, per_decade)
     if energy and asked != (None, None, None):
         raise InputError("Give either --energy, or a range with --min, --max and --per-decade.")
@@ -85,11 +92,7 @@ def spectrum(
         energies = None
     table = method(energies, **chosen, **options.given(errors=errors and has_switch))
     table.meta["quantity"] = heading = _heading(kind, table, chosen)
-    if output:
-        outputs.save_table(described(table, snapshot, chosen), output)
-        say(f"Wrote {output}")
-    else:
-        say(f"{heading}\n{_as_text(table)}")
+    outputs.show_or_save(described(table, snapshot, chosen), heading, output)
 
 
 def _heading(kind: str, table: "QTable", chosen: dict[str, Any]) -> str:
@@ -101,9 +104,9 @@ def _heading(kind: str, table: "QTable", chosen: dict[str, Any]) -> str:
             "particles": "Particles held, per unit kinetic energy, dN/dT",
             "escaped": "Particles that escape, per unit kinetic energy and time, dN/(dT dt)",
         }[kind]
-    flux = "distance" in chosen
+    flux = "distance" in chosen or bool(chosen.get("redshift"))
     power, symbol, rate = ("Energy flux", "F", "flux") if flux else ("Luminosity", "L", "rate")
-    where = f", at {printable(chosen['distance'])}" if flux else ""
+    where = f", at {printable(chosen['distance'])}" if "distance" in chosen else ""
     particle = "neutrino" if kind == "neutrinos" else "photon"
     if kind == "bands":
         return f"{f'Photon {rate}' if 'count' in chosen else power} in each band{where}"
@@ -146,10 +149,3 @@ def described(table: "QTable", snapshot: "Snapshot", chosen: dict[str, Any]) -> 
     table.meta |= {"creator": f"cosmito {__version__}", "time": when, "seed": str(snapshot.seed)}
     table.meta |= {name: str(value) for name, value in chosen.items()}
     return table
-
-
-def _as_text(table: "QTable") -> str:
-    columns = [
-        [name, str(table[name].unit), *(f"{x:.4g}" for x in table[name].value)] for name in table.colnames
-    ]
-    return outputs.aligned([list(row) for row in zip(*columns, strict=True)])

@@ -133,12 +133,20 @@ class RegionModel(DistributionModel):
     def walls(self) -> list[Wall]:
         """Rows of WALL."""
 
+    def sides(self) -> list[Wall]:
+        """The walls, with the periodic faces too."""
+        axes = np.flatnonzero(self.periodic).tolist()
+        return self.walls() + [
+            wall for axis in axes for wall in faces(self.centre, axis, self.half_widths[axis], "absorbing")
+        ]
+
+    def holds(self, position: Floats) -> Array:
+        return depth_inside(np.array(self.sides(), WALL), position) >= 0
+
     def density(self, position: Floats) -> Floats:
         walls = np.array(self.walls(), WALL)
         fraction = (1, 1, np.pi / 4, np.pi / 6)[int(walls["curved"].sum(axis=1).max(initial=0))]  # of its box
-        inside = np.all(abs(position - self.centre) < self.half_widths, axis=1)
-        inside &= depth_inside(walls, position) > 0
-        return inside / (fraction * np.prod(2 * self.half_widths))
+        return self.holds(position) / (fraction * np.prod(2 * self.half_widths))
 
     def extent(self) -> Floats:
         return np.array([*self.centre, *self.half_widths, 0.3 * self.half_widths.min()])

@@ -58,13 +58,21 @@ class Surface:
 
     def _on(self, wall: Array, uniforms: Floats) -> tuple[Floats, float]:
         """Points that are even over one wall, and its area."""
-        centre, normal, curved, radius = wall["centre"], wall["normal"], wall["curved"], abs(float(wall["offset"]))
+        centre, normal, curved, radius = (
+            wall["centre"],
+            wall["normal"],
+            wall["curved"],
+            abs(float(wall["offset"])),
+        )
         corners = self._corners - centre
         if not curved.any():
             first = np.cross(normal, np.eye(3)[2] if abs(normal[2]) < 0.5 else np.eye(3)[0])
             tangents = first / np.linalg.norm(first), np.cross(normal, first) / np.linalg.norm(first)
             reaches = [corners @ tangent for tangent in tangents]
-            within = sum(np.outer(x.min() + np.ptp(x) * u, t) for x, u, t in zip(reaches, uniforms, tangents, strict=True))
+            within = sum(
+                np.outer(x.min() + np.ptp(x) * u, t)
+                for x, u, t in zip(reaches, uniforms, tangents, strict=True)
+            )
             return centre + wall["offset"] * normal + within, float(np.ptp(reaches[0]) * np.ptp(reaches[1]))
         if curved.all():
             return centre + radius * direction(uniforms), 4 * math.pi * radius**2
@@ -76,4 +84,6 @@ class Surface:
         else:
             across, length = np.full(len(turn), radius), np.ptp(corners[:, axis])
             height, area = corners[:, axis].min() + length * uniforms[0], math.tau * radius * length
-        return centre + np.roll(np.column_stack([height, across * np.cos(turn), across * np.sin(turn)]), axis, axis=1), area
+        return centre + np.roll(
+            np.column_stack([height, across * np.cos(turn), across * np.sin(turn)]), axis, axis=1
+        ), area

@@ -40,7 +40,9 @@ LIMITS = (
     "changes in time, or max_step",
     "changes in the importance",
 )
-BY_LENGTH, BY_FIELD, BY_GRADIENT, BY_WALL, BY_FLOW, BY_JUMP, BY_MOMENTUM, BY_TIME, BY_IMPORTANCE = range(len(LIMITS))
+BY_LENGTH, BY_FIELD, BY_GRADIENT, BY_WALL, BY_FLOW, BY_JUMP, BY_MOMENTUM, BY_TIME, BY_IMPORTANCE = range(
+    len(LIMITS)
+)
 
 # What a step can fail to resolve; engine.unresolved words the warnings.
 THIN_SHOCK, SHARP_FEATURE, DENSE_CLUMP, FIELD_DIVERGENCE, MOMENTUM_JUMP, UNRESOLVED_KINDS = range(6)
@@ -174,7 +176,7 @@ COLUMN = np.dtype([("driver", "i8"), ("sink", "i8")])
 
 
 class Models(NamedTuple):
-    """The data of the kernels for the gas, for the field that is traced, for the transport model and for the importance."""
+    """The data of the kernels for the gas, the field that is traced, the transport model and the importance."""
 
     gas: GasData = GasData()
     field_lines: GasData = GasData()
@@ -205,7 +207,9 @@ class Batch(NamedTuple):
 
     packets: Array = np.zeros(0, PACKET)  # advanced in place
     cosmic_rays: Floats = np.zeros((0, 0))  # [packet, row], in a non-linear run
-    extras: Array = np.zeros(0, PACKET)  # receives secondaries (RUNNING), samples along paths (held), and copies
+    extras: Array = np.zeros(
+        0, PACKET
+    )  # receives secondaries (RUNNING), samples along paths (held), and copies
     budget: Array = np.zeros((0, 0), np.int64)  # [row, digit], as numerics.exact_sum adds to it
     persistent: Array = np.zeros((0, 0), np.int64)  # the block's persistent rows
     # [sink, lane], with as many sinks as the run has: energy spent, and -d ln p / dt at the start and here.

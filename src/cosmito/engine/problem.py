@@ -17,11 +17,11 @@ from cosmito.density.settings import Smoothing
 from cosmito.engine import block as rows
 from cosmito.engine.block import Physics
 from cosmito.engine.energy.loss_columns import merge_columns
+from cosmito.errors import InputError
 from cosmito.gas.base import Gas, GasModel
 from cosmito.processes.base import Process
 from cosmito.processes.tables import ProcessTables
 from cosmito.processes.tabulation import tabulate
-from cosmito.errors import InputError
 from cosmito.sources.bath import BathModel
 from cosmito.sources.boundary_layer import BoundaryLayer, Enclosure
 from cosmito.sources.importance import Importance
@@ -113,18 +113,32 @@ class Problem:
     def enclosure(self) -> Enclosure:
         """What a bath must know."""
         if 0 not in self.walls["reflects"]:
-            raise InputError("A Bath needs a wall to enter by. Give an absorbing boundary, or gas with an open face.")
+            raise InputError(
+                "A Bath needs a wall to enter by. Give an absorbing boundary, or gas with an open face."
+            )
         left, right = self.bounds()
         if not np.isfinite(right - left).all():
             raise InputError(
-                "A Bath cannot enter through walls without end. Give a cosmito.Box that is periodic along them, such as "
-                "kind=['periodic', 'periodic', 'absorbing']."
+                "A Bath cannot enter through walls without end. Give a cosmito.Box that is periodic along them, "
+                "such as kind=['periodic', 'periodic', 'absorbing']."
             )
-        return Enclosure(self.gas, self.transport, self.tables, self.walls, (left, right), self.wrapping, self.size, self.accuracy)
+        return Enclosure(
+            self.gas,
+            self.transport,
+            self.tables,
+            self.walls,
+            (left, right),
+            self.wrapping,
+            self.size,
+            self.accuracy,
+        )
 
     def injection(self, seed: int, span: Span, run_start: float, *, steady: bool) -> Injection:
         horizon = math.inf if steady else span.end - run_start
-        layers = {index: BoundaryLayer(bath, index, self.enclosure(), span.start, horizon) for index, bath in self.baths.items()}
+        layers = {
+            index: BoundaryLayer(bath, index, self.enclosure(), span.start, horizon)
+            for index, bath in self.baths.items()
+        }
         return Injection(self.sources, seed, span, run_start, layers, steady=steady)
 
     def outside(self, position: Floats) -> Array:

@@ -18,7 +18,6 @@ from cosmito.engine.block import GONE, RUNNING, Batch, Physics
 from cosmito.engine.energy.collisions import new_packet
 from cosmito.engine.energy.loss_columns import fill_amounts
 from cosmito.engine.energy.momentum import table_place
-from cosmito.engine.lanes import HELD
 from cosmito.engine.path_samples import first_age
 from cosmito.engine.stages import stage
 from cosmito.numerics import random
@@ -30,8 +29,8 @@ from cosmito.transport.interface import MOMENTUM
 
 #: A path that collisions have dimmed by this optical depth survives with a chance of a half.
 _DIM = 2.5
-#: A stratum spans at most this much of the path's age, of its time to lose or change momentum, and, in rms distance, of the way
-#: to the nearest source; and this many lengths of the gas, if it makes secondaries.
+#: A stratum spans at most this much of the path's age, of its time to lose or change momentum, and, in rms
+#: distance, of the way to the nearest source; and this many lengths of the gas, if it makes secondaries.
 _OF_AGE, _OF_LOSS, _OF_DISTANCE, _OF_GAS = 0.3, 0.05, 0.3, 4.0
 
 
@@ -54,7 +53,9 @@ def find_backward_weight_rate(block: Record, physics: Physics) -> None:
         for lane in range(block.count):
             node, above = block.table_node[lane], block.table_values[0, lane]
             rate = (1 - above) * table[index, node] + above * table[index, node + 1]
-            block.here.weight_rate[lane] += rate * block.scratch[lane] * (terms[index].species == block.species[lane])
+            block.here.weight_rate[lane] += (
+                rate * block.scratch[lane] * (terms[index].species == block.species[lane])
+            )
 
 
 @stage
@@ -71,21 +72,30 @@ def sample_backward(block: Record, physics: Physics, batch: Batch) -> None:
         block.optical_depth[lane] += block.dt[lane] * block.here.collision_rate[lane]
         fresh = block.step[lane] == 0
         due = block.elapsed[lane] >= block.deadline[lane]
-        if not (fresh or due or block.optical_depth[lane] > _DIM or block.transport.momentum[lane] > settings.ceiling):
+        if not (
+            fresh
+            or due
+            or block.optical_depth[lane] > _DIM
+            or block.transport.momentum[lane] > settings.ceiling
+        ):
             continue
-        words = random.draw(settings.seed, block.id[lane], block.step[lane], settings.interval, random.PATH_SAMPLE)
+        words = random.draw(
+            settings.seed, block.id[lane], block.step[lane], settings.interval, random.PATH_SAMPLE
+        )
         if fresh:
             block.sample_scale[lane] = first_age(block, lane)
             block.paused[lane], block.transport.anchor_step[lane] = 1.0, 0.0  # look again, with that scale
         elif due:
             sample = new_packet(block, batch, lane)
-            sample.fate, sample.weight = HELD, sample.weight * block.stratum_length[lane]
+            sample.fate, sample.weight = RUNNING, sample.weight * block.stratum_length[lane]
         if fresh or due:
             start = block.stratum_end[lane]
             length = smaller(_stratum_length(block, physics.aims, lane), block.duration[lane] - start)
             block.stratum_length[lane], block.stratum_end[lane] = length, start + length
             block.deadline[lane] = smaller(start + length * random.uniform(words[0]), block.duration[lane])
-            block.transport.horizon[lane] = smaller(block.elapsed[lane] + 5 * block.sample_scale[lane], settings.horizon)
+            block.transport.horizon[lane] = smaller(
+                block.elapsed[lane] + 5 * block.sample_scale[lane], settings.horizon
+            )
         if block.optical_depth[lane] > _DIM:
             block.optical_depth[lane] -= math.log(2)
             block.weight[lane] *= 2
@@ -104,6 +114,10 @@ def _stratum_length(block: Record, aims: Floats, lane: int) -> float:
             squared += larger(0.0, abs(block.probe.position[axis, lane] - aim[axis]) - aim[3 + axis]) ** 2
         reach = smaller(reach, larger(aim[6], _OF_DISTANCE * math.sqrt(squared)))
     moving = (2 * fastest_diffusion(block, lane) / reach + norm(drift_velocity(block, lane))) / reach
-    changing = abs(here.loss_rate[lane]) + here.collision_rate[lane] + block.transport.value[MOMENTUM, lane] / momentum**2
+    changing = (
+        abs(here.loss_rate[lane])
+        + here.collision_rate[lane]
+        + block.transport.value[MOMENTUM, lane] / momentum**2
+    )
     by_age = _OF_AGE * (block.elapsed[lane] + block.sample_scale[lane])
     return smaller(smaller(by_age, block.settings.longest_stratum), 1 / (moving + changing / _OF_LOSS))

@@ -34,6 +34,8 @@ def split_packets(block: Record, batch: Batch, models: Models) -> None:
     for lane in range(block.count):
         block.scratch[lane] = maths.log(block.transport.trial[0, lane])
     for lane in range(block.count):
+        if math.isnan(block.importance[lane]):  # a backward path starts with the importance of its place
+            block.importance[lane] = block.scratch[lane]
         change = block.scratch[lane] - block.importance[lane]
         if not abs(change) < math.inf:
             block.bad_importance = lane + 1
@@ -57,7 +59,9 @@ def limit_by_importance(block: Record) -> None:
 def _play(block: Record, batch: Batch, lane: int, change: float) -> None:
     settings, weight = block.settings, block.weight[lane]
     if change < 0:
-        word = random.draw(settings.seed, block.id[lane], block.step[lane], settings.interval, random.SPLIT)[3]
+        word = random.draw(settings.seed, block.id[lane], block.step[lane], settings.interval, random.SPLIT)[
+            3
+        ]
         survives = random.uniform(word) < math.exp(change)
         block.weight[lane] = weight * math.exp(-change) if survives else 0.0
         block.importance[lane] += change

@@ -64,7 +64,9 @@ class Stepper:
         self.cancel = threading.Event()
         self._physics = problem.physics._replace(light=LIGHT * injection.typical_weights(ROULETTE_MOMENTA))
         products = len(problem.tables.products) and np.bincount(problem.tables.products["term"]).max()
-        self._extras_per_round = LANES * int(steady + settings["splits"] + products * math.ceil(problem.secondaries))
+        self._extras_per_round = LANES * int(
+            steady + settings["splits"] + products * math.ceil(problem.secondaries)
+        )
         self._advance = specialised(loop.advance, loop.SIGNATURE)
         self._models: Models | None = None
         self._importance, self._packet_count = np.zeros(0), 0
@@ -76,18 +78,26 @@ class Stepper:
         """Fit the importance to a sample of the run's `births`, and to the times at which it is looked at."""
         problem = self.problem
         assert problem.importance is not None
-        run = Circumstances(problem.gas, problem.transport, problem.wrapping, births, looks)
+        run = Circumstances(
+            problem.gas, problem.transport, problem.wrapping, births, looks, bool(self._settings["backward"])
+        )
         self._importance, self._packet_count = problem.importance.parameters(run), packet_count
 
     def reverse(self, aims: Floats, ceiling: float, longest_stratum: float) -> None:
         """Follow paths backward from now on, up to the momentum `ceiling`: see engine.reversal."""
         settings, physics = self._settings, self._physics
         settings["backward"] = settings["weights_change"] = True
-        settings["collides"] = settings["splits"] = False
-        settings["ceiling"], settings["longest_stratum"], self._extras_per_round = ceiling, longest_stratum, LANES
+        settings["collides"] = False
+        settings["ceiling"], settings["longest_stratum"], self._extras_per_round = (
+            ceiling,
+            longest_stratum,
+            2 * LANES,
+        )
         scales = physics.scales.copy()
         scales[np.flatnonzero(physics.columns["sink"] >= 0)] *= -1
-        self._physics = physics._replace(scales=scales, weight_rates=reversal.weight_rates(physics.processes), aims=aims)
+        self._physics = physics._replace(
+            scales=scales, weight_rates=reversal.weight_rates(physics.processes), aims=aims
+        )
 
     def begin(self, interval: Interval) -> None:
         """All ranks call this together."""
@@ -110,11 +120,16 @@ class Stepper:
             "gas_kernel": sampler.kernel,
             "field_line_kernel": lines and lines.kernel,
             "transport_kernel": self.problem.transport.kernel(),
-            "evaluate_importance": self.problem.importance.kernel() if self.problem.importance and settings["splits"] else None,
+            "evaluate_importance": self.problem.importance.kernel()
+            if self.problem.importance and settings["splits"]
+            else None,
         }
         self._addresses = stages.addresses(settings, self._scheme._asdict(), kernels)
         self._models = Models(
-            sampler.data, lines.data if lines else GasData(), self.problem.transport.parameters, self._importance
+            sampler.data,
+            lines.data if lines else GasData(),
+            self.problem.transport.parameters,
+            self._importance,
         )
 
     def inject(self, births: Births, numbers: range) -> Outcome:
@@ -123,7 +138,11 @@ class Stepper:
         if self._settings["steady"]:
             records["time"] = records["birth_time"] = 0
         if self.problem.baths:  # what is below the floor does not enter
-            records = selected(records, ~self.problem.from_bath(records) | (records["momentum"] >= self.problem.floors[records["species"]]))
+            records = selected(
+                records,
+                ~self.problem.from_bath(records)
+                | (records["momentum"] >= self.problem.floors[records["species"]]),
+            )
         book(digits, rows.INJECTED, records)
         if self.problem.floors.any():
             records["fate"][records["momentum"] < self.problem.floors[records["species"]]] = Fate.BELOW_FLOOR
@@ -136,11 +155,16 @@ class Stepper:
             records[:0], removed, selected(records, records["fate"] == Fate.HELD), Ledger.of(digits)
         )
 
-    def advance(self, records: Array, cosmic_rays: Floats | None = None, consume: Callable[[Array], None] | None = None) -> Outcome:
+    def advance(
+        self,
+        records: Array,
+        cosmic_rays: Floats | None = None,
+        consume: Callable[[Array], None] | None = None,
+    ) -> Outcome:
         """Advance packets, in place, from their own times to the interval's end.
 
         A non-linear model needs `cosmic_rays`: for each packet, the rows of transport.interface.
-        If samples along the paths are given to `consume`, they are not kept.
+        Samples along backward paths are given to `consume`, and not kept.
         """
         block, batch = self._workspace()
         fields = np.zeros((0, 0)) if cosmic_rays is None else np.ascontiguousarray(cosmic_rays)
@@ -152,7 +176,8 @@ class Stepper:
             status = self._call(block, batch)
             made.append(selected(batch.extras, np.arange(block["extras"])))
             if consume:
-                consume(made.pop())
+                consume(selected(made[-1], made[-1]["fate"] == RUNNING))
+                made[-1] = selected(made[-1], made[-1]["fate"] != RUNNING)
             block["extras"] = 0
             stalls.check(block)
             if self._settings["splits"]:
@@ -168,17 +193,21 @@ class Stepper:
         )
         removed = selected(records, (fate != Fate.HELD) & (fate != GONE))
         if self._settings["splits"]:
-            held = held if self._settings["steady"] else joined([held, selected(new, new["fate"] == Fate.HELD)])
+            held = (
+                held if self._settings["steady"] else joined([held, selected(new, new["fate"] == Fate.HELD)])
+            )
             removed = joined([removed, selected(new, (new["fate"] != Fate.HELD) & (new["fate"] != RUNNING))])
         totals = Ledger.of(batch.budget).totals
-        if self.problem.baths:
+        if self.problem.baths and not self._settings["backward"]:
             removed = self._without_returns(removed, totals)
         counts = int(block["steps"]), int(block["advanced"]), block["unresolved_packets"].tolist()
         return Outcome(held, removed, offspring, Ledger(totals, *counts))
 
     def _without_returns(self, removed: Array, totals: list[int]) -> Array:
         """Nearly all that a bath injects goes straight back. That is taken off what came in, and is not kept."""
-        returned = self.problem.from_bath(removed) & (removed["fate"] == Fate.ESCAPED) & (removed["id"] < PRODUCED)
+        returned = (
+            self.problem.from_bath(removed) & (removed["fate"] == Fate.ESCAPED) & (removed["id"] < PRODUCED)
+        )
         book(digits := blank_digits(), rows.ESCAPED, selected(removed, returned))
         for row in (rows.INJECTED, rows.ESCAPED):
             totals[row] -= Ledger.of(digits).totals[rows.ESCAPED]
@@ -187,18 +216,25 @@ class Stepper:
     def _with_room_to_split(self, block: Record, batch: Batch) -> Batch:
         if block["bad_importance"]:
             raise InputError(
-                f"importance is negative, NaN or infinite for {faults.describe_packet(block, block['bad_importance'] - 1)}. Mend it there."
+                "importance is negative, NaN or infinite for "
+                f"{faults.describe_packet(block, block['bad_importance'] - 1)}. Mend it there."
             )
         growth = block["packets_gained"] / len(batch.packets)
-        if block["packets_gained"] > _MANY_COPIES and growth * self._packet_count * _PER_PACKET > node_memory() * launched_size() / ranks_on_node():
+        if (
+            block["packets_gained"] > _MANY_COPIES
+            and growth * self._packet_count * _PER_PACKET > node_memory() * launched_size() / ranks_on_node()
+        ):
             raise InputError(
-                f"importance makes at least {growth:.3g} packets of each, which would not fit in memory. Let it rise by less "
-                "from where they are born, lower packet_count, or give a region in place of a function."
+                f"importance makes at least {growth:.3g} packets of each, which would not fit in memory. Let it "
+                "rise by less from where they are born, lower packet_count, or give a region in place of a "
+                "function."
             )
         if block["stacked"] + LANES <= len(batch.copies):
             return batch
         more = [(0, len(batch.copies)), (0, 0)]
-        return batch._replace(copies=np.pad(batch.copies, more), copied_loss_rates=np.pad(batch.copied_loss_rates, more))
+        return batch._replace(
+            copies=np.pad(batch.copies, more), copied_loss_rates=np.pad(batch.copied_loss_rates, more)
+        )
 
     def _call(self, block: Record, batch: Batch) -> int:
         assert self._models is not None
@@ -218,7 +254,11 @@ class Stepper:
                 block[probe]["value"][VELOCITY : VELOCITY + 3] *= -1 if settings["backward"] else 1
             lanes["max_rms_step"], lanes["system_size"] = np.inf, self.problem.size
             lanes["accuracy"] = self.problem.accuracy
-            sinks = self.problem.sinks if any(settings[name] for name in ("momentum_changes", "weights_change", "splits")) else 0
+            sinks = (
+                self.problem.sinks
+                if any(settings[name] for name in ("momentum_changes", "weights_change", "splits"))
+                else 0
+            )
             spent, start_rates, rates = aligned_zeros(3 * sinks * WIDTH, float).reshape(3, sinks, WIDTH)
             batch = Batch(
                 extras=np.zeros(8192 + self._extras_per_round, PACKET),
@@ -231,7 +271,17 @@ class Stepper:
             )
             self._thread.workspace = block, batch
         block = self._thread.workspace[0]
-        for counter in ("count", "next", "extras", "steps", "advanced", "unresolved_packets", "stacked", "packets_gained", "bad_importance"):
+        for counter in (
+            "count",
+            "next",
+            "extras",
+            "steps",
+            "advanced",
+            "unresolved_packets",
+            "stacked",
+            "packets_gained",
+            "bad_importance",
+        ):
             block[counter] = 0
         block["settings"], block["addresses"] = settings, self._addresses
         if not settings["analytic_gas"]:

@@ -52,7 +52,11 @@ def own_coordinates(system: str, position: Floats) -> Floats:
         return position
     x, y, z = position.T
     distance, phi = np.hypot(x, y), np.arctan2(y, x)
-    return np.column_stack([distance, phi, z] if system == "cylindrical" else [np.hypot(distance, z), np.arctan2(distance, z), phi])
+    return np.column_stack(
+        [distance, phi, z]
+        if system == "cylindrical"
+        else [np.hypot(distance, z), np.arctan2(distance, z), phi]
+    )
 
 
 def volume_measure(system: str, axis: int, coordinate: Floats) -> Floats:

@@ -77,6 +77,17 @@ def is_constant(column: Floats) -> bool:
     return len(column) > 0 and column.strides[0] == 0
 
 
+def joined_gas(parts: list[LocalGas]) -> LocalGas:
+    count, columns = sum(map(len, parts)), {}
+    for name in COLUMNS:
+        values = [getattr(part, name) for part in parts]
+        same = all(is_constant(each) and np.array_equal(each[0], values[0][0]) for each in values)
+        columns[name] = (
+            np.broadcast_to(values[0][0], (count, *values[0].shape[1:])) if same else np.concatenate(values)
+        )
+    return LocalGas(**columns, temperatures=parts[0].temperatures)
+
+
 def _take(column: Floats, rows: Any, count: int) -> Floats:
     return np.broadcast_to(column[0], (count, *column.shape[1:])) if is_constant(column) else column[rows]
 

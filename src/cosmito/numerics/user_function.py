@@ -115,8 +115,12 @@ class UserFunction:
                 else:
                     function.compile((*returns.args, *[numba.float64] * len(self.parameters)))
                     found = function.nopython_signatures[0].return_type
-                    is_number = isinstance(found, numba.types.Integer | numba.types.Float | numba.types.Boolean)
-                    if found != returns.return_type and not (is_number and returns.return_type == numba.float64):
+                    is_number = isinstance(
+                        found, numba.types.Integer | numba.types.Float | numba.types.Boolean
+                    )
+                    if found != returns.return_type and not (
+                        is_number and returns.return_type == numba.float64
+                    ):
                         raise InputError(f"{self.title} must end, on every path, with `return {remedy}`.")
                 block.compile(signature)
                 block.disable_compile()

@@ -11,20 +11,15 @@ from cosmito.core.constants import ELECTRON_REST_ENERGY, GEV
 from cosmito.core.packets import kinetic_energies
 from cosmito.core.species import SPECIES
 from cosmito.errors import InputError
-from cosmito.gas.local import LocalGas
 from cosmito.observe.arguments import Energies
-from cosmito.observe.sampling import BATCHES, batch_of, batch_sums, summarise
+from cosmito.observe.sampling import BATCHES, batch_of, summarise
 from cosmito.observe.selection import Selection
 from cosmito.processes import annihilation
-from cosmito.processes.ionisation import NEUTRALS, IonisationProcess
-from cosmito.processes.stopping import Projectile
-from cosmito.processes.targets import target_amount
 
 if TYPE_CHECKING:
     from astropy.table import QTable
 
 _BINS_PER_DECADE = 5
-_SLAB = 65536
 #: An energy this close below an edge is on it: a packet made at 1 GeV belongs to the bin that starts there.
 _ROUNDING = 1e-12
 
@@ -58,37 +53,6 @@ def _covering(kinetic: Floats) -> u.Quantity:
     decades = np.log10(kinetic * (1 + _ROUNDING) / GEV) if len(kinetic) else np.zeros(1)
     steps = np.floor(_BINS_PER_DECADE * decades)
     return 10 ** (np.arange(steps.min(), steps.max() + 2) / _BINS_PER_DECADE) * u.GeV
-
-
-def ionising_power(records: Array, neutral: str, process: IonisationProcess) -> Floats:
-    """Each packet's weight x cross section x speed on "H", "H2" or "He", in cm^3/s.
-
-    Times the density of that target, it is ionisations per second. Summed over a region and divided by its
-    volume, it is the ionisation rate per atom or molecule. Ejected electrons' ionisations are not counted.
-    """
-    result = np.zeros(len(records))
-    for start in range(0, len(records), _SLAB):
-        slab, part = records[start : start + _SLAB], result[start : start + _SLAB]
-        kinetic = kinetic_energies(slab)
-        for kind in SPECIES:
-            members = np.flatnonzero(slab["species"] == kind.code)
-            particle = Projectile.of(kind, kinetic[members])
-            part[members] = process.ejection(NEUTRALS[neutral], particle)[0] * particle.speed
-        part *= slab["weight"]
-    return result
-
-
-def ionisations(
-    records: Array, gas: LocalGas, chosen: Array, process: IonisationProcess
-) -> dict[str, Floats]:
-    """Ionisations per second of each neutral target by the chosen packets, by batch."""
-    sums = {}
-    for name, neutral in NEUTRALS.items():
-        density = target_amount(neutral.target, gas) * chosen
-        sums[name] = batch_sums(
-            records, density * ionising_power(records, name, process) if density.any() else density
-        )
-    return sums
 
 
 def annihilation_photons(rates: Floats, positronium_fraction: object) -> dict[str, Floats]:

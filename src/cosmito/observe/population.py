@@ -1,15 +1,28 @@
 """What the observables need to know about a snapshot."""
 
 from abc import ABC, abstractmethod
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from cosmito.core.packets import Packets
-from cosmito.errors import warn
+import astropy.units as u
+import numpy as np
+
+from cosmito.core import units
+from cosmito.core.arrays import Array, Dimensional
+from cosmito.core.models import model_of
+from cosmito.core.packets import PACKET, Fate, Packets, records_of
+from cosmito.core.regions import wrapped
+from cosmito.errors import InputError, warn
 from cosmito.gas.base import Gas
 from cosmito.gas.domain import Domain
-from cosmito.gas.local import LocalGas
+from cosmito.gas.local import LocalGas, joined_gas
+from cosmito.observe.arguments import switch
+from cosmito.observe.ionisation import slowing_down
 from cosmito.observe.selection import Selection
 from cosmito.processes.base import Process
+from cosmito.processes.ionisation import IonisationProcess
+
+if TYPE_CHECKING:
+    from cosmito.observe.maps.scene import Scene
 
 P = TypeVar("P", bound=Process)
 
@@ -42,14 +55,58 @@ class Population(ABC):
     def configuration(self) -> dict[str, Any]:
         """All that defined the run."""
 
-    def _select(self, species: Any, origin: str, source: Any) -> Selection:
-        selection = Selection(species, origin, source)
+    def _select(
+        self, species: Any, origin: str, source: Any, region: Any = None, fold: bool | None = None
+    ) -> Selection:
+        selection = Selection(species, origin, source, region)
+        if selection.region is not None:
+            scene = self._scene_of_light(fold)
+            selection.period = scene.period
+            scene.warn_of_images(selection.region.centre, selection.region.holds)
         for index in selection.sources or ():
             if index not in self.packets.source and index not in self.removed.source:
                 warn(
                     f"source: no packet, held or removed, is from source {index}. Sources are counted from 0."
                 )
         return selection
+
+    def _scene_of_light(self, fold: bool | None, extent: Any = None) -> "Scene":
+        """Unless `fold` says otherwise, a periodic boundary folds it."""
+        from cosmito.observe.maps.scene import Scene
+
+        return Scene(self, any(self._model.period) or None if fold is None else fold, extent, of_light=True)
+
+    def _recently_removed(self, fate: Fate, window: Dimensional) -> tuple[Array, float]:
+        """The packets that lately met a fate, and the factor from their weights to particles per second."""
+        records = records_of(self.removed)
+        if self.steady:
+            if window is not None:
+                raise InputError(
+                    "window has no meaning in a steady state, whose rates never change. Leave it out."
+                )
+            return records[records["fate"] == fate], 1.0
+        duration = self._model.time - self._model.start_time
+        if duration <= 0:
+            raise InputError("This snapshot is at the start of its run, so it has no rates. Use a later one.")
+        span = duration / 10 if window is None else units.positive(window, "window", units.TIME)
+        if span > duration * (1 + 1e-9):
+            raise InputError(f"window is longer than the run, {(duration * u.s).to(u.yr):.6g}. Shorten it.")
+        recent = np.logical_or(records["time"] >= self._model.time - span, span >= duration * (1 - 1e-9))
+        return records[(records["fate"] == fate) & recent], 1 / span
+
+    def _ionising(self, *, total: bool) -> tuple[Array, LocalGas | None]:
+        """The held packets and, for a `total` rate, stand-ins for those below the floor, and the gas at all."""
+        held, model = records_of(self.packets), self._model
+        if not switch(total, "total"):
+            return held, None
+        if not np.any(records_of(self.removed)["fate"] == Fate.BELOW_FLOOR) or (
+            model.time == model.start_time and not self.steady
+        ):
+            return held, model.local_gas()
+        stopped, per_second = self._recently_removed(Fate.BELOW_FLOOR, None)
+        gas = model_of(self.gas).local(wrapped(stopped["position"], model.corner, model.period), model.time)
+        stand_ins = slowing_down(stopped, per_second, gas, self._process(IonisationProcess))
+        return np.concatenate([held, stand_ins], dtype=PACKET), joined_gas([model.local_gas(), gas])
 
     def _process(self, kind: type[P]) -> P:
         """The process with the run's options, or with the default ones if it was switched off."""

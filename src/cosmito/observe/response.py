@@ -114,6 +114,19 @@ class InBands:
 Request = AtEnergies | InBands
 
 
+def finely_cut(request: Request, per_decade: float = 48) -> tuple[Request, Floats, Array]:
+    """With bands cut into narrow parts; each part's two ends; and the band or energy to which it belongs."""
+    if isinstance(request, AtEnergies):
+        return request, np.column_stack([request.energies] * 2), np.arange(request.size)
+    cuts = np.maximum(np.ceil(per_decade * np.diff(np.log10(request.edges))), 1).astype(int)
+    fine = np.exp(np.interp(np.arange(cuts.sum() + 1), [0, *np.cumsum(cuts)], np.log(request.edges)))
+    return (
+        InBands(fine, request.count),
+        np.column_stack([fine[:-1], fine[1:]]),
+        np.repeat(np.arange(request.size), cuts),
+    )
+
+
 def _threshold(emits: Callable[[Floats], Array], count: int) -> Floats:
     """By bisection, the least kinetic energy on the grid for which each of `count` conditions holds."""
     low, high = np.full(count, _FIRST), np.full(count, _GRID[-1])

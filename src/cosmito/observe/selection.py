@@ -7,7 +7,9 @@ import numpy as np
 
 from cosmito.core import units
 from cosmito.core.arrays import Array
+from cosmito.core.models import model_of
 from cosmito.core.packets import NO_SOURCE, PRODUCED
+from cosmito.core.regions import Region, wrapped
 from cosmito.core.species import SPECIES, species_named
 from cosmito.errors import InputError, canonical, choose
 from cosmito.processes import validity
@@ -18,9 +20,18 @@ _NEGLIGIBLE = 1e-3
 
 
 class Selection:
-    """The packets of some species, of one origin, and from some sources. By default, all."""
+    """The packets of some species, of one origin, from some sources, and within a region. By default, all."""
 
-    def __init__(self, species: Any = "all", origin: str = "all", source: Any = None) -> None:
+    def __init__(
+        self, species: Any = "all", origin: str = "all", source: Any = None, region: Any = None
+    ) -> None:
+        if not isinstance(region, Region | None):
+            raise InputError(
+                f"region must be, for example, cosmito.Sphere(radius, centre), but is {region!r:.80}."
+            )
+        self.region = None if region is None else model_of(region)
+        #: Along an axis where this is not 0, a packet counts if any of its periodic images is in the region.
+        self.period = np.zeros(3)
         everything = isinstance(species, str) and canonical(species) == "all"
         named = SPECIES if everything else [species_named(name) for name in _several(species)]
         self.species = tuple(kind for kind in SPECIES if kind in named)
@@ -44,6 +55,10 @@ class Selection:
             chosen &= produced == (self.origin == "secondary")
         if self.sources is not None:
             chosen &= np.isin(records["source"], self.sources)
+        if self.region is not None:
+            chosen &= self.region.holds(
+                wrapped(records["position"], self.region.centre - self.period / 2, self.period)
+            )
         return chosen
 
 

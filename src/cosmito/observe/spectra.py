@@ -16,6 +16,7 @@ from cosmito.observe import neutrinos
 from cosmito.observe.arguments import Energies, dilution, require_gas, switch
 from cosmito.observe.conversion import as_unit, spectrum_unit
 from cosmito.observe.luminosity import summed_luminosity
+from cosmito.observe.redshift import as_emitted
 from cosmito.observe.response import AtEnergies, InBands, Request
 from cosmito.observe.sampling import summarise
 from cosmito.observe.selection import Selection, warn_of_extrapolation
@@ -26,6 +27,8 @@ from cosmito.processes.nuclear import NEUTRINOS, NuclearProcess
 if TYPE_CHECKING:
     from astropy.table import QTable
 
+    from cosmito.observe.attenuation import DistantObserver
+
 
 class Observation(NamedTuple):
     """The packets that are looked at, and how the result is to be given."""
@@ -35,6 +38,9 @@ class Observation(NamedTuple):
     selection: Selection
     distance: Dimensional
     errors: bool
+    #: 1 + z
+    stretch: float = 1.0
+    observer: "DistantObserver | None" = None
 
     def spectrum(
         self, photon_energy: Dimensional, processes: Sequence[Process], unit: Any = None
@@ -75,14 +81,25 @@ class Observation(NamedTuple):
             names = [process.name for process in registry.select("all") if process.radiates]
             raise InputError(f"processes names none that emits. Choose from {', '.join(map(repr, names))}.")
         groups = {process.name: process.emitters(self.gas.temperatures) for process in radiating}
-        return self._table(axis, self._sums(groups, request, radiating), unit)
+        sums = self._sums(groups, request, radiating)
+        if self.observer and self.observer.thermal:
+            emitted, gain = as_emitted(request, self.stretch)
+            sums["free_free"] = gain * self.observer.free_free(emitted)
+        return self._table(axis, sums, unit)
 
     def _sums(
         self, groups: dict[str, Any], request: Request, processes: Sequence[Process]
     ) -> dict[str, Floats]:
         batched, chosen = switch(self.errors, "errors"), self.selection.mask(self.records)
         warn_of_extrapolation(processes, self.records, chosen, "spectrum")
-        return summed_luminosity(self.records, self.gas, groups, request, chosen=chosen, batched=batched)
+        request, gain = as_emitted(request, self.stretch)
+        if self.observer and self.observer.absorbers.names:
+            sums = self.observer.absorbed(groups, request, chosen)
+        else:
+            sums = summed_luminosity(
+                self.records, self.gas, groups, request, chosen=chosen, batched=batched or bool(self.observer)
+            )
+        return {name: gain * each for name, each in sums.items()}
 
     def _table(self, axis: dict[str, Any], sums: dict[str, Floats], unit: Any) -> "QTable":
         from astropy.table import QTable
@@ -106,6 +123,7 @@ def emission(
     species: Any = "all",
     origin: str = "all",
     source: Any = None,
+    region: Any = None,
     distance: Dimensional = None,
     unit: Any = None,
     errors: bool = False,
@@ -116,7 +134,7 @@ def emission(
     `time` is when to take gas that changes; by default it is the packets' own. Packets know nothing of their
     run: its periodic boundary and its options for the processes apply only in `Snapshot.spectrum`.
     """
-    selection, chosen = Selection(species, origin, source), registry.select(processes)
+    selection, chosen = Selection(species, origin, source, region), registry.select(processes)
     observation = Observation(*_packets_in_gas(packets, gas, time), selection, distance, errors)
     return observation.spectrum(photon_energy, chosen, unit)
 
@@ -131,6 +149,7 @@ def band_luminosity(
     species: Any = "all",
     origin: str = "all",
     source: Any = None,
+    region: Any = None,
     distance: Dimensional = None,
     unit: Any = None,
     errors: bool = False,
@@ -140,7 +159,7 @@ def band_luminosity(
 
     `time` is as for `emission`.
     """
-    selection, chosen = Selection(species, origin, source), registry.select(processes)
+    selection, chosen = Selection(species, origin, source, region), registry.select(processes)
     observation = Observation(*_packets_in_gas(packets, gas, time), selection, distance, errors)
     return observation.bands(edges, chosen, count=count, unit=unit)
 

@@ -3,15 +3,14 @@
 from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
-import numpy as np
 
-from cosmito.core import units
-from cosmito.core.arrays import Array, Dimensional, Floats
+from cosmito.core.arrays import Dimensional, Floats
 from cosmito.core.packets import Fate, records_of
-from cosmito.errors import InputError
 from cosmito.observe import particles, spectral_plots
 from cosmito.observe.arguments import Energies, dilution, switch
+from cosmito.observe.ionisation import ionisations
 from cosmito.observe.population import Population
+from cosmito.observe.redshift import luminosity_distance, stretch_of
 from cosmito.observe.sampling import batch_sums, summarise, with_errors
 from cosmito.observe.selection import Selection, warn_of_extrapolation
 from cosmito.observe.spectra import Observation, photon_unit
@@ -31,7 +30,9 @@ class SpectralObservables(Population):
     - `species`: a name or a list of names.
     - `origin`: "secondary" for particles produced in collisions, "primary" for the rest, scattered or not.
     - `source`: an index in the simulation's sources, or a list; -1 stands for the initial packets.
-    - `distance`: gives the flux there, per cm^2, with no absorption or redshift.
+    - `region`: a Sphere, Box, Cylinder or Slab; only the packets in it count. With `fold=True`, so do their periodic
+      images, which is the default if the run's boundary is periodic.
+    - `distance`: gives the flux there, per cm^2.
     - `errors`: adds `<name>_error`, the Monte Carlo standard error, after the other columns.
     """
 
@@ -43,21 +44,44 @@ class SpectralObservables(Population):
         species: Any = "all",
         origin: str = "all",
         source: Any = None,
+        region: Any = None,
+        fold: bool | None = None,
         distance: Dimensional = None,
         unit: Any = None,
         errors: bool = False,
+        absorption: Any = False,
+        redshift: float | None = None,
+        thermal: bool = False,
+        direction: Any = "z",
+        extent: Any = None,
+        electron_temperature: Dimensional = "8000 K",
     ) -> "QTable":
         """dL/d(photon energy), in 1/s: `photon_energy`, a column for each emitting process, and `total`.
 
         `photon_energy` may be frequencies or wavelengths. A process that was switched off in the run still has
         its column: it is what these packets emit in this gas. `processes` chooses the columns, or other models.
-        Select packets by `species`, `origin` ("primary" or "secondary") and `source`. `distance` gives the
+        Select packets by `species`, `origin` ("primary" or "secondary"), `source` and `region`. `distance` gives the
         flux there, and `errors` adds a Monte Carlo `<name>_error` for each column.
 
         `unit` chooses the quantity too: "Jy" or "W/Hz" is per frequency, "erg/(cm2 s)" or "erg/s" is
         E^2 dN/dE, and "1/(GeV cm2 s)" or "1/(GeV s)" is dN/dE. Those per area need a `distance`.
+
+        With a `redshift`, the energies are the observed ones and `distance` is the luminosity distance, by default
+        that of Planck 2018. `absorption`, `thermal`, `extent` and `electron_temperature` are as for `image`, for an
+        observer along `direction`; `thermal=True` adds the column `free_free`.
         """
-        observation = self._observe(self._select(species, origin, source), distance, errors)
+        observation = self._observe(
+            self._select(species, origin, source, region, fold),
+            distance,
+            errors,
+            fold,
+            absorption,
+            redshift,
+            thermal,
+            direction,
+            extent,
+            electron_temperature,
+        )
         return observation.spectrum(photon_energy, registry.select(processes, self._model.processes), unit)
 
     def band_luminosity(
@@ -69,16 +93,35 @@ class SpectralObservables(Population):
         species: Any = "all",
         origin: str = "all",
         source: Any = None,
+        region: Any = None,
+        fold: bool | None = None,
         distance: Dimensional = None,
         unit: Any = None,
         errors: bool = False,
+        absorption: Any = False,
+        redshift: float | None = None,
+        thermal: bool = False,
+        direction: Any = "z",
+        extent: Any = None,
+        electron_temperature: Dimensional = "8000 K",
     ) -> "QTable":
         """The integral of `spectrum` between each two `edges`: erg/s, or with `count` photons per second.
 
         The columns are `lower`, `upper`, one for each emitting process, and `total`. Bands may be of any
         width: peaks within them are integrated, not sampled. The other options are those of `spectrum`.
         """
-        observation = self._observe(self._select(species, origin, source), distance, errors)
+        observation = self._observe(
+            self._select(species, origin, source, region, fold),
+            distance,
+            errors,
+            fold,
+            absorption,
+            redshift,
+            thermal,
+            direction,
+            extent,
+            electron_temperature,
+        )
         return observation.bands(
             edges, registry.select(processes, self._model.processes), count=count, unit=unit
         )
@@ -89,9 +132,12 @@ class SpectralObservables(Population):
         *,
         oscillated: bool = False,
         source: Any = None,
+        region: Any = None,
+        fold: bool | None = None,
         distance: Dimensional = None,
         unit: Any = None,
         errors: bool = False,
+        redshift: float | None = None,
     ) -> "QTable":
         """dL/d(neutrino energy), in 1/s, from the run's model of nuclear collisions.
 
@@ -99,7 +145,9 @@ class SpectralObservables(Population):
         `total`. Flavours are those at the source or, if `oscillated`, those far from it. The other options
         are those of `spectrum`.
         """
-        observation = self._observe(self._select("all", "all", source), distance, errors)
+        observation = self._observe(
+            self._select("all", "all", source, region, fold), distance, errors, redshift=redshift
+        )
         return observation.neutrinos(
             neutrino_energy, self._process(NuclearProcess), oscillated=oscillated, unit=unit
         )
@@ -111,6 +159,8 @@ class SpectralObservables(Population):
         species: Any = "all",
         origin: str = "all",
         source: Any = None,
+        region: Any = None,
+        fold: bool | None = None,
         errors: bool = True,
     ) -> "QTable":
         """dN/dT of the held particles, per GeV, averaged between each two `edges` of kinetic energy.
@@ -119,7 +169,7 @@ class SpectralObservables(Population):
         species, and each `<species>_error`. By default five bins a decade cover all the packets.
         """
         table = particles.particle_table(
-            records_of(self.packets), self._select(species, origin, source), edges, u.one
+            records_of(self.packets), self._select(species, origin, source, region, fold), edges, u.one
         )
         return with_errors(table, errors)
 
@@ -131,6 +181,8 @@ class SpectralObservables(Population):
         species: Any = "all",
         origin: str = "all",
         source: Any = None,
+        region: Any = None,
+        fold: bool | None = None,
         errors: bool = True,
     ) -> "QTable":
         """Particles that escape, per GeV and per second, in a table like that of `particle_spectrum`.
@@ -140,25 +192,37 @@ class SpectralObservables(Population):
         """
         records, per_second = self._recently_removed(Fate.ESCAPED, window)
         table = particles.particle_table(
-            records, self._select(species, origin, source), edges, per_second / u.s
+            records, self._select(species, origin, source, region, fold), edges, per_second / u.s
         )
         return with_errors(table, errors)
 
     def ionisation_rate(
-        self, *, species: Any = "all", origin: str = "all", source: Any = None, errors: bool = False
+        self,
+        *,
+        species: Any = "all",
+        origin: str = "all",
+        source: Any = None,
+        region: Any = None,
+        fold: bool | None = None,
+        total: bool = False,
+        errors: bool = False,
     ) -> dict[str, u.Quantity]:
         """Ionisations per second in the whole volume, of "H", "H2" and "He".
 
-        Divide by the number of such atoms or molecules for the mean rate per particle. Further
-        ionisations by the ejected electrons are not counted. The options are those of `spectrum`.
+        Divide by the number of such atoms or molecules for the mean rate per particle. These are the primary
+        ionisations. `total=True` adds "H_total", "H2_total" and "He_total", which also count those by ejected
+        electrons and by particles below the momentum floor. The other options are those of `spectrum`.
         """
         records, process = records_of(self.packets), self._process(IonisationProcess)
         errors = switch(errors, "errors")
-        chosen = self._select(species, origin, source).mask(records)
-        warn_of_extrapolation([process], records, chosen, "ionisation rate")
-        return summarise(
-            particles.ionisations(records, self._model.local_gas(), chosen, process), u.s**-1, errors=errors
-        )
+        selection = self._select(species, origin, source, region, fold)
+        warn_of_extrapolation([process], records, selection.mask(records), "ionisation rate")
+        sums = ionisations(records, self._model.local_gas(), selection.mask(records), process)
+        records, gas = self._ionising(total=total)
+        if gas is not None:
+            totals = ionisations(records, gas, selection.mask(records), process, total=True)
+            sums |= {f"{name}_total": each for name, each in totals.items()}
+        return summarise(sums, u.s**-1, errors=errors)
 
     def stopped_positrons(
         self,
@@ -167,6 +231,8 @@ class SpectralObservables(Population):
         positronium_fraction: float = POSITRONIUM_FRACTION,
         origin: str = "all",
         source: Any = None,
+        region: Any = None,
+        fold: bool | None = None,
         distance: Dimensional = None,
         errors: bool = False,
     ) -> dict[str, u.Quantity]:
@@ -176,7 +242,9 @@ class SpectralObservables(Population):
         last `window` of the run, by default its last tenth; a steady state needs no window. The other
         options are those of `spectrum`.
         """
-        photons = self._annihilation_photons(window, positronium_fraction, origin, source)
+        photons = self._annihilation_photons(
+            window, positronium_fraction, self._select("positron", origin, source, region, fold)
+        )
         return summarise(photons, u.s**-1 * dilution(distance), errors=switch(errors, "errors"))
 
     def positronium_spectrum(
@@ -187,6 +255,8 @@ class SpectralObservables(Population):
         positronium_fraction: float = POSITRONIUM_FRACTION,
         origin: str = "all",
         source: Any = None,
+        region: Any = None,
+        fold: bool | None = None,
         distance: Dimensional = None,
         unit: Any = None,
         errors: bool = False,
@@ -198,7 +268,9 @@ class SpectralObservables(Population):
         from astropy.table import QTable
 
         energies = Energies(photon_energy, "photon_energy", frequencies=True)
-        photons = self._annihilation_photons(window, positronium_fraction, origin, source)["continuum"]
+        photons = self._annihilation_photons(
+            window, positronium_fraction, self._select("positron", origin, source, region, fold)
+        )["continuum"]
         sums = {"positronium": particles.continuum_spectrum(photons, energies.erg)}
         return QTable(
             energies.columns()
@@ -214,14 +286,33 @@ class SpectralObservables(Population):
         species: Any = "all",
         origin: str = "all",
         source: Any = None,
+        region: Any = None,
+        fold: bool | None = None,
         distance: Dimensional = None,
+        absorption: Any = False,
+        redshift: float | None = None,
+        thermal: bool = False,
+        direction: Any = "z",
+        extent: Any = None,
+        electron_temperature: Dimensional = "8000 K",
     ) -> "Axes":
         """Plot photon energy times `spectrum`, by process and with errors; by default from radio to 1 PeV.
 
         Annihilation is averaged over half decades if positrons are too few to give a smooth curve.
         Returns the axes, `ax` or new ones: save them with `.figure.savefig(path)`.
         """
-        observation = self._observe(self._select(species, origin, source), distance, errors=True)
+        observation = self._observe(
+            self._select(species, origin, source, region, fold),
+            distance,
+            True,
+            fold,
+            absorption,
+            redshift,
+            thermal,
+            direction,
+            extent,
+            electron_temperature,
+        )
         energies = spectral_plots.BROADBAND if photon_energy is None else photon_energy
         chosen = registry.select(processes, self._model.processes)
         return spectral_plots.draw_sed(observation, energies, chosen, ax, trim=photon_energy is None)
@@ -234,35 +325,52 @@ class SpectralObservables(Population):
         species: Any = "all",
         origin: str = "all",
         source: Any = None,
+        region: Any = None,
+        fold: bool | None = None,
     ) -> "Axes":
         """Plot T^2 times `particle_spectrum`, with errors. Returns the axes, `ax` or new ones."""
-        table = self.particle_spectrum(edges, species=species, origin=origin, source=source)
+        table = self.particle_spectrum(
+            edges, species=species, origin=origin, source=source, region=region, fold=fold
+        )
         return spectral_plots.draw_particles(table, ax)
 
-    def _observe(self, selection: Selection, distance: Dimensional, errors: bool) -> Observation:
-        return Observation(records_of(self.packets), self._model.local_gas(), selection, distance, errors)
+    def _observe(
+        self,
+        selection: Selection,
+        distance: Dimensional,
+        errors: bool,
+        fold: bool | None = None,
+        absorption: Any = False,
+        redshift: float | None = None,
+        thermal: bool = False,
+        direction: Any = "z",
+        extent: Any = None,
+        temperature: Dimensional = None,
+    ) -> Observation:
+        stretch, observer = stretch_of(redshift), None
+        distance = luminosity_distance(distance, stretch)
+        if switch(thermal, "thermal") or absorption is not False:
+            from cosmito.observe.attenuation import DistantObserver
+            from cosmito.observe.maps.foreground import Absorbers
 
-    def _recently_removed(self, fate: Fate, window: Dimensional) -> tuple[Array, float]:
-        """The packets that lately met a fate, and the factor from their weights to particles per second."""
-        records = records_of(self.removed)
-        if self.steady:
-            if window is not None:
-                raise InputError(
-                    "window has no meaning in a steady state, whose rates never change. Leave it out."
-                )
-            return records[records["fate"] == fate], 1.0
-        duration = self._model.time - self._model.start_time
-        if duration <= 0:
-            raise InputError("This snapshot is at the start of its run, so it has no rates. Use a later one.")
-        span = duration / 10 if window is None else units.positive(window, "window", units.TIME)
-        if span > duration * (1 + 1e-9):
-            raise InputError(f"window is longer than the run, {(duration * u.s).to(u.yr):.6g}. Shorten it.")
-        recent = np.logical_or(records["time"] >= self._model.time - span, span >= duration * (1 - 1e-9))
-        return records[(records["fate"] == fate) & recent], 1 / span
+            scene = self._scene_of_light(fold, extent).about(
+                selection.region.centre if selection.region else None
+            )
+            observer = DistantObserver(
+                scene,
+                direction,
+                distance,
+                Absorbers(absorption, temperature),
+                selection.region,
+                thermal=thermal,
+            )
+        return Observation(
+            records_of(self.packets), self._model.local_gas(), selection, distance, errors, stretch, observer
+        )
 
     def _annihilation_photons(
-        self, window: Dimensional, positronium_fraction: float, origin: str, source: Any
+        self, window: Dimensional, positronium_fraction: float, selection: Selection
     ) -> dict[str, Floats]:
         records, per_second = self._recently_removed(Fate.BELOW_FLOOR, window)
-        weights = records["weight"] * self._select("positron", origin, source).mask(records)
+        weights = records["weight"] * selection.mask(records)
         return particles.annihilation_photons(per_second * batch_sums(records, weights), positronium_fraction)

@@ -43,15 +43,16 @@ def draw_sed(
     names = [name for name in table.colnames if name not in ("photon_energy", "frequency", "wavelength")]
     curves = {name: (energy * table[name]).to_value(unit) for name in names}
     styles = {name: figures.process_style(name) for name in registry.NAMES}
+    styles["free_free"] = {"color": "0.5", "linestyle": "--", "label": "free-free"}
     if (
         "annihilation" in curves
         and curves["annihilation_error"].sum() > _NOISY * curves["annihilation"].sum()
     ):
         curves |= _annihilation_in_bands(observation, processes, x, unit)
-        curves["total"] = np.sum([curves[name] for name in registry.NAMES if name in curves], axis=0)
+        curves["total"] = np.sum([curves[name] for name in styles if name in curves], axis=0)
         styles["annihilation"]["label"] += " (binned)"
     floor = _DEPTH * curves["total"].max(initial=0)
-    shown = [name for name in registry.NAMES if name in curves and np.any(curves[name] > floor)]
+    shown = [name for name in styles if name in curves and np.any(curves[name] > floor)]
     for name in shown:
         _band(axes, x, curves[name], curves[f"{name}_error"], **styles[name])
     if len(shown) > 1:

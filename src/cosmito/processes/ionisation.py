@@ -27,21 +27,23 @@ class Neutral(NamedTuple):
     orbital: float  # U, the mean kinetic energy of a bound electron
     dipole: float  # Q
     excitation: float  # I, the mean excitation energy
+    #: W, the mean energy lost for each ion, in neutral gas: ICRU report 31 and, for H, Dalgarno, Yan & Liu 1999.
+    per_ion_pair: float
     #: A1, B1, C1, D1, E1, A2, B2, C2, D2 of Rudd et al. 1992, table V; for H, the WarpX developers' fit.
     rudd: tuple[float, ...]
 
 
 NEUTRALS = {
     "H": Neutral(
-        Target.H0, 1, 13.6057 * EV, 13.6057 * EV, 0.5668, 14.99 * EV,
+        Target.H0, 1, 13.6057 * EV, 13.6057 * EV, 0.5668, 14.99 * EV, 36.1 * EV,
         (0.75, 2.4, 0.70, 1.15, 0.70, 1.2, 6.0, 0.70, 0.50),
     ),
     "H2": Neutral(
-        Target.H2, 2, 15.43 * EV, 25.68 * EV, 0.7712, 19.2 * EV,
+        Target.H2, 2, 15.43 * EV, 25.68 * EV, 0.7712, 19.2 * EV, 36.5 * EV,
         (0.96, 2.6, 0.38, 0.23, 2.2, 1.04, 5.9, 1.15, 0.20),
     ),
     "He": Neutral(
-        Target.HE0, 2, 24.59 * EV, 39.51 * EV, 0.8841, 41.8 * EV,
+        Target.HE0, 2, 24.59 * EV, 39.51 * EV, 0.8841, 41.8 * EV, 41.3 * EV,
         (1.02, 2.4, 0.70, 1.15, 0.70, 0.84, 6.0, 0.70, 0.50),
     ),
 }  # fmt: skip

@@ -48,7 +48,7 @@ def _numbers(
     """What `_evaluate` gives, from the disk if it can be."""
     sees_light = any(target >= Target.BLACKBODY for interaction in group for target in interaction.targets)
     light = [float(temperature) for temperature in temperatures] if sees_light else None
-    key = (source_digest(type(process).__module__), process.describe(), light)
+    key = (source_digest(type(process).__module__), process.describe(), repr(process), light)
     return cached_arrays(__name__, process.name, key, lambda: _evaluate(group))
 
 

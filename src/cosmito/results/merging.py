@@ -11,7 +11,7 @@ from cosmito.core.arrays import Array
 from cosmito.core.models import model_of
 from cosmito.core.packets import PRODUCED, id_order, joined, selected
 from cosmito.errors import InputError
-from cosmito.gas.local import COLUMNS, LocalGas, is_constant
+from cosmito.gas.local import joined_gas
 from cosmito.results.contents import SnapshotModel
 from cosmito.results.snapshot import Snapshot, read
 from cosmito.storage.comparison import differences
@@ -55,7 +55,7 @@ def merge(snapshots: Iterable[Snapshot | str | Path]) -> Snapshot:
             for name in headers[0]["budget"]
         },
     }
-    local = _joined_gas([part.local_gas() for part in parts])[orders["packets"]]
+    local = joined_gas([part.local_gas() for part in parts])[orders["packets"]]
     merged = Snapshot(
         header, {name: selected(tables[name], orders[name]) for name in TABLES}, parts[0].known_gas, local
     )
@@ -81,14 +81,3 @@ def _relabelled(part: SnapshotModel, table: str, fraction: float) -> Array:
     for name in ("id", "family"):
         records[name] = ((records[name] + shift) & ~PRODUCED) | (records[name] & PRODUCED)
     return records
-
-
-def _joined_gas(parts: list[LocalGas]) -> LocalGas:
-    count, columns = sum(map(len, parts)), {}
-    for name in COLUMNS:
-        values = [getattr(part, name) for part in parts]
-        same = all(is_constant(each) and np.array_equal(each[0], values[0][0]) for each in values)
-        columns[name] = (
-            np.broadcast_to(values[0][0], (count, *values[0].shape[1:])) if same else np.concatenate(values)
-        )
-    return LocalGas(**columns, temperatures=parts[0].temperatures)

@@ -29,15 +29,22 @@ _COLLAPSE = 30.0
 _ROUNDING = 1e-6
 
 
-def reweighted(model: SnapshotModel, source: Any, spectrum: Any, strengths: dict[str, Dimensional]) -> tuple[dict[str, Any], dict[str, Array], Array]:
+def reweighted(
+    model: SnapshotModel, source: Any, spectrum: Any, strengths: dict[str, Dimensional]
+) -> tuple[dict[str, Any], dict[str, Array], Array]:
     """The header and the tables, and which of the held packets are kept."""
     header = copy.deepcopy(model.header)
     configuration = header["configuration"]
     if "neighbours" in configuration:
-        raise InputError("A non-linear run cannot be reweighted, since its paths depend on its sources. Run it again.")
+        raise InputError(
+            "A non-linear run cannot be reweighted, since its paths depend on its sources. Run it again."
+        )
     index = units.count(source, "source", least=0)
     if index >= len(configuration["sources"]) or "spectrum" not in configuration["sources"][index]:
-        raise InputError(f"source is {index}, but must be the place of a Source among the run's {len(configuration['sources'])}, from 0.")
+        raise InputError(
+            f"source is {index}, but must be the place of a Source among the run's "
+            f"{len(configuration['sources'])}, from 0."
+        )
     described = configuration["sources"][index]
     factor = _new_strength(header, index, strengths)
     ratio = None if spectrum is None else _new_spectrum(described, spectrum)
@@ -46,8 +53,13 @@ def reweighted(model: SnapshotModel, source: Any, spectrum: Any, strengths: dict
         records = model.table(name).copy()
         own = np.flatnonzero(records["source"] == index)
         if ratio and np.isnan(records["birth_momentum"][own]).any():
-            raise InputError("This snapshot is from an earlier cosmito, which did not record momenta at birth. Only its strength can be changed.")
-        factors = factor * (ratio(records["birth_momentum"][own].astype(float)) if ratio else np.ones(len(own)))
+            raise InputError(
+                "This snapshot is from an earlier cosmito, which did not record momenta at birth. Only its "
+                "strength can be changed."
+            )
+        factors = factor * (
+            ratio(records["birth_momentum"][own].astype(float)) if ratio else np.ones(len(own))
+        )
         records["weight"][own] *= factors
         if name == "packets":
             _warn_of_collapse(records["family"][own], factors)
@@ -68,7 +80,9 @@ def _new_strength(header: dict[str, Any], index: int, strengths: dict[str, Dimen
     if strengths[kind] is None:
         return 1.0
     if totals is None and not isinstance(described[kind], str):
-        raise InputError("This snapshot is from an earlier cosmito, which did not record the strength of a source of many points.")
+        raise InputError(
+            "This snapshot is from an earlier cosmito, which did not record the strength of a source of many points."
+        )
     old = totals[index] if totals else units.scalar(described[kind], kind, STRENGTHS[kind])
     new = units.non_negative(strengths[kind], kind, STRENGTHS[kind])
     if not old:
@@ -85,19 +99,29 @@ def _new_spectrum(described: dict[str, Any], spectrum: Any) -> Any:
         raise InputError("spectrum must be, for example, cosmito.PowerLaw(-2.2, '1 GeV', '1 PeV').")
     options = dict(described["spectrum"])
     before = _SPECTRA[options.pop("type")](**options)
-    old, new = (SpectrumSampler(model_of(each), species_named(described["species"]), -1) for each in (before, spectrum))
-    outside = new.fractions_between(0, old.lowest * (1 - _ROUNDING)), new.fractions_between(old.highest * (1 + _ROUNDING), math.inf)
+    old, new = (
+        SpectrumSampler(model_of(each), species_named(described["species"]), -1)
+        for each in (before, spectrum)
+    )
+    outside = (
+        new.fractions_between(0, old.lowest * (1 - _ROUNDING)),
+        new.fractions_between(old.highest * (1 + _ROUNDING), math.inf),
+    )
     if np.sum(outside, axis=0).max() > 1e-6 or (new.lowest == new.highest) != (old.lowest == old.highest):
         raise InputError(
-            "spectrum has particles at momenta where the run had none. Keep within the run's spectrum, or run again with one "
-            "that spans all that you will try."
+            "spectrum has particles at momenta where the run had none. Keep within the run's spectrum, or run "
+            "again with one that spans all that you will try."
         )
     described["spectrum"] = model_of(spectrum).describe()
     per_particle = 1.0 if "rate" in described else old.mean_energy / new.mean_energy
 
     def ratio(momentum: Floats) -> Floats:
         momentum = np.clip(momentum, old.lowest, old.highest)
-        return per_particle * new.density(momentum) / old.density(momentum) if old.highest > old.lowest else np.ones_like(momentum)
+        return (
+            per_particle * new.density(momentum) / old.density(momentum)
+            if old.highest > old.lowest
+            else np.ones_like(momentum)
+        )
 
     return ratio
 
@@ -106,8 +130,8 @@ def _warn_of_collapse(families: Array, factors: Floats) -> None:
     each = factors[np.unique(families, return_index=True)[1]]
     if each.any() and (effective := each.sum() ** 2 / (each @ each)) < len(each) / _COLLAPSE:
         warn(
-            f"Of {len(each)} families of packets, only about {effective:.0f} carry the new spectrum's weight. Look at the "
-            "errors of what you take from it, or run with a spectrum that is nearer to it."
+            f"Of {len(each)} families of packets, only about {effective:.0f} carry the new spectrum's weight. Look "
+            "at the errors of what you take from it, or run with a spectrum that is nearer to it."
         )
 
 
@@ -116,7 +140,10 @@ def _budget(header: dict[str, Any], tables: dict[str, Array], factor: float) -> 
     budget = {name: value * factor if value else 0.0 for name, value in header["budget"].items()}
     if math.isnan(factor):
         energies = {name: records["weight"] * kinetic_energies(records) for name, records in tables.items()}
-        budget |= {"initial": header["budget"]["initial"], "held": 0.0 if header["steady"] else float(energies["packets"].sum())}
+        budget |= {
+            "initial": header["budget"]["initial"],
+            "held": 0.0 if header["steady"] else float(energies["packets"].sum()),
+        }
         for fate in (Fate.ESCAPED, Fate.BELOW_FLOOR):
             budget[fate.name.lower()] = float(energies["removed"][tables["removed"]["fate"] == fate].sum())
     return budget

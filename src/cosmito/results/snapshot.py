@@ -90,7 +90,13 @@ class Snapshot(SpectralObservables, DisplacementObservables, MapObservables):
         return self._model.gas
 
     def reweighted(
-        self, source: int, spectrum: Any = None, luminosity: Dimensional = None, *, rate: Dimensional = None, energy: Dimensional = None
+        self,
+        source: int,
+        spectrum: Any = None,
+        luminosity: Dimensional = None,
+        *,
+        rate: Dimensional = None,
+        energy: Dimensional = None,
     ) -> "Snapshot":
         """The snapshot that a linear run would have given with one source changed. Its noise is that of this one.
 
@@ -113,7 +119,9 @@ class Snapshot(SpectralObservables, DisplacementObservables, MapObservables):
         strengths = {"luminosity": luminosity, "rate": rate, "energy": energy}
         header, tables, kept = reweighted(self._model, source, spectrum, strengths)
         local = self._model.local_gas()
-        changed = Snapshot(header, tables, self._model.known_gas, local if kept.all() else local[np.flatnonzero(kept)])
+        changed = Snapshot(
+            header, tables, self._model.known_gas, local if kept.all() else local[np.flatnonzero(kept)]
+        )
         model_of(changed).path = self._model.path  # where to look for the gas
         return changed
 

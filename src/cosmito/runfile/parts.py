@@ -61,7 +61,9 @@ class Parts:
             "composition": self._composition,
             "function": inputs.function,
             "gas": self.gas,
-            "importance": lambda value, where: self._typed(value, where, REGIONS) if isinstance(value, dict) else self._plain(value, where),
+            "importance": lambda value, where: (
+                self._typed(value, where, REGIONS) if isinstance(value, dict) else self._plain(value, where)
+            ),
             "packets": self._packets,
             "path": inputs.path,
             "paths": lambda value, where: _each(inputs.pattern, value, where),
@@ -172,8 +174,9 @@ class Parts:
 
     def _source(self, value: Any, where: str) -> Any:
         table = dict(as_table(value, where))
-        kind = choose(take(table, "type", where) or "source", ("source", "bath"), dotted(where, "type"))
-        return self._call(cosmito.Bath if kind == "bath" else cosmito.Source, table, where)
+        kinds = {"source": cosmito.Source, "bath": cosmito.Bath, "interstellar": cosmito.Bath.interstellar}
+        kind = choose(take(table, "type", where) or "source", kinds, dotted(where, "type"))
+        return self._call(kinds[kind], table, where)
 
     def _spectrum(self, value: Any, where: str) -> Any:
         function, table = _kind(value, where, SPECTRA)

@@ -42,7 +42,9 @@ def without_layers(parts: Sequence[Array], problem: Problem, time: float) -> lis
     ]
 
 
-def budget_with_layers(budget: dict[str, float], records: Array, problem: Problem, duration: float | None) -> dict[str, float]:
+def budget_with_layers(
+    budget: dict[str, float], records: Array, problem: Problem, duration: float | None
+) -> dict[str, float]:
     """The layers' packets hold energy, and lose it all through the run. Both come from the bath.
 
     `duration` is None in a steady state.

@@ -59,7 +59,10 @@ def preflight(problem: Problem, plan: Plan, seed: int, *, warns: bool = True) ->
         elif missed := injection.bursts_missed():
             warn(f"Bursts before start_time, or at or after until, inject nothing. There are {missed}.")
         for index in injection.histories_held():
-            warn(f"sources[{index}] is on beyond an end of its history, whose value there is held. Extend the table, or give start and end.")
+            warn(
+                f"sources[{index}] is on beyond an end of its history, whose value there is held. Extend the "
+                "table, or give start and end."
+            )
         _warn_of_missing_field(problem, trial["position"])
         _warn_of_one_field_line(problem, plan)
         warned = _warn_of_energies(problem, injection) or validity.warn_outside_range(

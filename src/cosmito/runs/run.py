@@ -115,9 +115,13 @@ class Run:
 
         def make() -> Stepper:
             injection = problem.injection(problem.key(self.seed), span, start, steady=plan.steady)
-            stepper = Stepper(problem, injection, self.seed, plan.max_age or span.end - start, steady=plan.steady)
+            stepper = Stepper(
+                problem, injection, self.seed, plan.max_age or span.end - start, steady=plan.steady
+            )
             if problem.importance:
-                stepper.aim(self._births(), () if plan.steady else plan.outputs, plan.primaries + len(problem.initial))
+                stepper.aim(
+                    self._births(), () if plan.steady else plan.outputs, plan.primaries + len(problem.initial)
+                )
             return stepper
 
         stepper = self._world.together(make)

@@ -9,13 +9,21 @@ import numpy as np
 
 from cosmito.core import units
 from cosmito.core.arrays import Dimensional, Floats
+from cosmito.core.constants import EV
 from cosmito.core.species import kinetic_energy, momentum_from_energy, species_named
-from cosmito.errors import InputError
+from cosmito.errors import InputError, choose
 from cosmito.sources.source import EMITTER, SourceModel, checked_sampling
 from cosmito.sources.spectra import SpectrumModel, SpectrumSampler
 from cosmito.text import readable
 
 INTENSITY = units.Dimension((u.erg * u.cm**2 * u.s * u.sr) ** -1, "an intensity", "1 / (GeV cm2 s sr)")
+#: C, E0, a and b of C E^a / (E + E0)^b, and the usual end; all in eV, with the intensity per eV, cm^2, s and sr.
+_INTERSTELLAR = {
+    "low": (2.4e15, 650e6, 0.1, 2.8, 1e15),
+    "high": (2.4e15, 650e6, -0.8, 1.9, 1e15),
+    "electron": (2.1e18, 710e6, -1.3, 1.9, 1e12),
+}
+_PER_DECADE = 12
 
 
 class Bath:
@@ -34,18 +42,74 @@ class Bath:
         As for a `Source`.
     """
 
-    def __init__(self, species: str, kinetic_energy: Dimensional, intensity: Dimensional, *, sampling_index: float = -1, packet_share: float = 1) -> None:
+    def __init__(
+        self,
+        species: str,
+        kinetic_energy: Dimensional,
+        intensity: Dimensional,
+        *,
+        sampling_index: float = -1,
+        packet_share: float = 1,
+    ) -> None:
         energies = units.array(kinetic_energy, "kinetic_energy", units.ENERGY)
         values = units.array(intensity, "intensity", INTENSITY)
-        if energies.ndim != 1 or energies.shape != values.shape or len(np.unique(energies)) != max(len(energies), 2):
-            raise InputError("kinetic_energy and intensity must be lists of one length, with at least 2 energies that all differ.")
+        if (
+            energies.ndim != 1
+            or energies.shape != values.shape
+            or len(np.unique(energies)) != max(len(energies), 2)
+        ):
+            raise InputError(
+                "kinetic_energy and intensity must be lists of one length, with at least 2 energies that all differ."
+            )
         if np.any(values <= 0) or np.any(energies <= 0):
-            raise InputError("kinetic_energy and intensity must be above zero, since power laws join them. Remove rows that are not.")
+            raise InputError(
+                "kinetic_energy and intensity must be above zero, since power laws join them. Remove rows that are not."
+            )
         order, (index, share) = np.argsort(energies), checked_sampling(sampling_index, packet_share)
-        sampler = SpectrumSampler(_OutsideSpectrum(energies[order], values[order]), species_named(species), index)
+        sampler = SpectrumSampler(
+            _OutsideSpectrum(energies[order], values[order]), species_named(species), index
+        )
         emitters = np.zeros(1, EMITTER)
         emitters["start"], emitters["end"] = -np.inf, np.inf
         self._model = BathModel(sampler, index, share, None, emitters)
+
+    @classmethod
+    def interstellar(
+        cls,
+        species: str,
+        model: str = "low",
+        minimum: Dimensional = "1 MeV",
+        maximum: Dimensional = None,
+        *,
+        sampling_index: float = -1,
+        packet_share: float = 1,
+    ) -> "Bath":
+        """The local interstellar spectrum of Padovani, Ivlev, Galli & Caselli 2018, A&A 614, A111.
+
+        Parameters
+        ----------
+        species : str
+            "proton" or "electron". Heavier nuclei, which add about half to the protons' ionisation, are not included.
+        model : str
+            For protons, "low" extends the data of Voyager 1, and "high" gives the ionisation that is seen in
+            diffuse clouds.
+        minimum, maximum : Quantity
+            Kinetic energies. By default the spectrum ends at 1 PeV for protons, and at 1 TeV for electrons.
+        sampling_index, packet_share : float
+            As for a `Source`.
+        """
+        name, model = (
+            choose(species_named(species).name, ("proton", "electron"), "species"),
+            choose(model, ("low", "high"), "model"),
+        )
+        scale, knee, rise, fall, end = _INTERSTELLAR[model if name == "proton" else name]
+        low = units.positive(minimum, "minimum", units.ENERGY) / EV
+        high = end if maximum is None else units.positive(maximum, "maximum", units.ENERGY) / EV
+        if high <= low:
+            raise InputError("maximum must be above minimum.")
+        energy = np.geomspace(low, high, math.ceil(_PER_DECADE * math.log10(high / low)) + 1)
+        intensity = scale * energy**rise / (energy + knee) ** fall / (u.eV * u.cm**2 * u.s * u.sr)
+        return cls(name, energy * u.eV, intensity, sampling_index=sampling_index, packet_share=packet_share)
 
     def __repr__(self) -> str:
         return readable.summary(self, self._model.describe())
@@ -76,4 +140,8 @@ class _OutsideSpectrum(SpectrumModel):
         return np.interp(np.log(kinetic_energy(momentum, mass)), *logarithms)
 
     def describe(self) -> dict[str, Any]:
-        return {"type": "bath", "kinetic_energy": units.text(self.energies, units.ENERGY), "intensity": units.text(self.intensities, INTENSITY)}
+        return {
+            "type": "bath",
+            "kinetic_energy": units.text(self.energies, units.ENERGY),
+            "intensity": units.text(self.intensities, INTENSITY),
+        }

@@ -1,13 +1,14 @@
 """How a bath enters: through a sheet of sources just inside the walls, which still absorb.
 
-With n the inward normal, a point of the wall is moved along K n, to the depth e if the wall were flat and d in truth.
-The depth has the coefficient K_nn = n . K n and the Ito drift A. In one dimension the density is then that of the bath, N,
-beyond the sheet if that injects, per area,
+With n the inward normal, a point of the wall is moved along K n, to the depth e if the wall were flat and d in
+truth. The depth has the coefficient K_nn = n . K n and the Ito drift A. In one dimension the density is then that
+of the bath, N, beyond the sheet if that injects, per area,
 
     N (K_nn / d) y / (1 - exp(-y)),    y = e A / K_nn.
 
-The error is of second order in e. Between the wall and the sheet the density falls short by N (e^y - e^(y s)) / (e^y - 1), at
-the depth s e. Each snapshot is given packets that make up for that, and which last for that snapshot only.
+The error is of second order in e. Between the wall and the sheet the density falls short by N (e^y - e^(y s)) /
+(e^y - 1), at the depth s e. Each snapshot is given packets that make up for that, and which last for that snapshot
+only.
 """
 
 import math
@@ -26,8 +27,9 @@ from cosmito.sources.bath import BathModel
 from cosmito.transport.evaluation import Found, evaluate
 from cosmito.transport.interface import STREAMING, TransportModel
 
-#: The layer's thickness is this fraction of the shortest of: the region's size, the wall's radius of curvature, and the
-#: distance that particles diffuse in their loss time or in the run. A flow has an error of first order, and so counts less.
+#: The layer's thickness is this fraction of the shortest of: the region's size, the wall's radius of curvature, and
+#: the distance that particles diffuse in their loss time or in the run. A flow has an error of first order, and so
+#: counts less.
 _OF_SHORTEST, _OF_FLOW = 0.03, 0.3
 #: And it is at most this fraction of the scale on which the gas varies.
 _OF_RESOLUTION = 0.3
@@ -54,7 +56,9 @@ class Enclosure:
 class BoundaryLayer:
     """For the bath at this `index` among the sources, in a run that starts at `start` and lasts `horizon`."""
 
-    def __init__(self, bath: BathModel, index: int, enclosure: Enclosure, start: float, horizon: float) -> None:
+    def __init__(
+        self, bath: BathModel, index: int, enclosure: Enclosure, start: float, horizon: float
+    ) -> None:
         self._bath, self._index, self._run = bath, index, enclosure
         self._surface = Surface(enclosure.walls[enclosure.walls["reflects"] == 0], *enclosure.box)
         uniforms, sampler = np.random.default_rng(0).random((4, _TRIED)), bath.sampler
@@ -96,7 +100,10 @@ class BoundaryLayer:
     def _lengths(self, patch: Patch, records: Array) -> Floats:
         """How far each point is moved."""
         usual = np.exp(np.interp(np.log(records["momentum"]), np.log(self._momenta), np.log(self._thickness)))
-        local = np.minimum(_OF_SHORTEST * patch.radial(patch.position)[1], _OF_RESOLUTION * self._found(records, patch.position).resolution)
+        local = np.minimum(
+            _OF_SHORTEST * patch.radial(patch.position)[1],
+            _OF_RESOLUTION * self._found(records, patch.position).resolution,
+        )
         return np.minimum(usual, local / self._run.accuracy)
 
     def _layer(self, patch: Patch, records: Array) -> tuple[Floats, Floats, Floats, Floats]:
@@ -115,12 +122,19 @@ class BoundaryLayer:
         middle, step = patch.position + 0.5 * move, 0.1 * length
         varies = self._run.transport.dependence.position or not self._run.gas.traits.uniform
         for axis in range(3 if varies else 0):
-            ahead, behind = (self._found(records, middle + sign * step * np.eye(3)[axis]).tensor for sign in (1, -1))
+            ahead, behind = (
+                self._found(records, middle + sign * step * np.eye(3)[axis]).tensor for sign in (1, -1)
+            )
             drift += (ahead - behind)[:, axis] / (2 * step)
         radial, radius = patch.radial(patch.position)
         around = np.sum(np.diagonal(tensor, 0, 1, 2) * patch.walls["curved"], axis=1)
         around -= np.sum(tensor * radial[:, None] * radial[:, :, None], axis=(1, 2))
-        return move, np.sum(move * inward, axis=1), across, np.sum(drift * inward, axis=1) - patch.walls["bulge"] * around / radius
+        return (
+            move,
+            np.sum(move * inward, axis=1),
+            across,
+            np.sum(drift * inward, axis=1) - patch.walls["bulge"] * around / radius,
+        )
 
     def _place(self, records: Array, patch: Patch, position: Floats, amount: Floats) -> None:
         """`amount` is per area and outside density. A packet that is beyond a wall gets no weight."""
@@ -146,6 +160,8 @@ class BoundaryLayer:
         move, depth, across, drift = self._layer(patch, records)
         with np.errstate(all="ignore"):
             peclet = np.clip(np.nan_to_num(depth * drift / across, nan=-math.inf), -700, 700)
-            lacking = np.where(abs(peclet) > 1e-9, np.expm1((part - 1) * peclet) / np.expm1(-peclet), 1 - part)
+            lacking = np.where(
+                abs(peclet) > 1e-9, np.expm1((part - 1) * peclet) / np.expm1(-peclet), 1 - part
+            )
         self._place(records, patch, patch.position + part[:, None] * move, depth * lacking)
         return records

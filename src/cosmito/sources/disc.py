@@ -32,7 +32,9 @@ class Disc(Distribution):
         self._model = _DiscModel(radius, centre, length, height, axis_named(axis))
 
 
-def disc_density(distance: Floats, height: Floats, radius: float, length: float | None, thickness: float, power: int = 0) -> Floats:
+def disc_density(
+    distance: Floats, height: Floats, radius: float, length: float | None, thickness: float, power: int = 0
+) -> Floats:
     """R^power exp(-R / length - |z| / thickness) within `radius`, over its integral."""
     from scipy.special import gamma, gammainc
 
@@ -67,7 +69,9 @@ class _DiscModel(DistributionModel):
 
     def extent(self) -> Floats:
         half_widths = np.roll([2 * self.height, self.radius, self.radius], self.axis)
-        return np.array([*self.centre, *half_widths, min(self.height, self.length or np.inf, 0.3 * self.radius)])
+        return np.array(
+            [*self.centre, *half_widths, min(self.height, self.length or np.inf, 0.3 * self.radius)]
+        )
 
     def describe(self) -> dict[str, Any]:
         sizes = lengths(

@@ -116,9 +116,13 @@ class _WeightedCells(DistributionModel):
         found = [np.unique(each, return_index=True, return_inverse=True) for each in rounded]
         edges = [each.ravel()[first] for each, (_, first, _) in zip(ends, found, strict=True)]
         if math.prod(map(len, edges)) > _MOST_PIECES:
-            raise InputError("flux_at cannot follow a GasWeighted source on so deep a mesh. Load it with a max_level.")
+            raise InputError(
+                "flux_at cannot follow a GasWeighted source on so deep a mesh. Load it with a max_level."
+            )
         tiles = np.full([len(each) - 1 for each in edges], -1, np.int32)
-        for tile, bounds in enumerate(np.moveaxis([index.reshape(2, -1) for _, _, index in found], 2, 0).tolist()):
+        for tile, bounds in enumerate(
+            np.moveaxis(np.array([index.reshape(2, -1) for _, _, index in found]), 2, 0).tolist()
+        ):
             tiles[tuple(slice(*pair) for pair in bounds)] = tile
         return edges, tiles
 
@@ -129,7 +133,7 @@ class _WeightedCells(DistributionModel):
             places[:, phi] = domain.low[phi] + (places[:, phi] - domain.low[phi]) % (math.tau / domain.copies)
         measures = [volume_measure(system, axis, places[:, axis]) for axis in range(3)]
         pieces = np.array([np.searchsorted(x, each) - 1 for x, each in zip(edges, measures, strict=True)])
-        rows = np.flatnonzero(np.all((pieces >= 0) & (pieces.T < tiles.shape).T, axis=0))
+        rows = np.flatnonzero(np.all((pieces >= 0) & (tiles.shape > pieces.T).T, axis=0))
         tile, cells, volume = tiles[tuple(pieces[:, rows])], [], domain.copies
         for (low, high), measure in zip(self.faces, measures, strict=True):
             cells.append(np.sum(high[tile, :-1] <= measure[rows, None], axis=1))

@@ -26,7 +26,12 @@ def non_negative_values(function: Callable[[Any], Any], inputs: Floats, name: st
     def converted(found: Any) -> Floats:
         if name == "delay":
             return units.in_cgs(found, name, units.TIME)
-        return np.asarray(units.as_quantity(np.float64(found) if isinstance(found, bool | np.bool_) else found, name).to_value(""), float)
+        return np.asarray(
+            units.as_quantity(
+                np.float64(found) if isinstance(found, bool | np.bool_) else found, name
+            ).to_value(""),
+            float,
+        )
 
     def at_once() -> Floats | None:
         try:
@@ -38,13 +43,19 @@ def non_negative_values(function: Callable[[Any], Any], inputs: Floats, name: st
         with np.errstate(all="ignore"):
             ends, values = [converted(function(float(each))) for each in inputs[[0, -1]]], at_once()
             if values is None or not np.allclose(values[[0, -1]], ends, rtol=1e-12, atol=0):
-                values = np.array([converted(function(each)) for each in inputs.tolist()]).reshape(inputs.shape)
+                values = np.array([converted(function(each)) for each in inputs.tolist()]).reshape(
+                    inputs.shape
+                )
     except CosmitoError:
         raise
     except Exception as error:
-        raise InputError(f"The function for {name} must take one value in {unit}, and return one: {error!r}") from None
+        raise InputError(
+            f"The function for {name} must take one value in {unit}, and return one: {error!r}"
+        ) from None
     for index in np.flatnonzero(~np.isfinite(values) | (values < 0))[:1]:
-        raise InputError(f"{name} is {values[index]:.6g} at {inputs[index]:.6g} {unit}. It must be finite, and not negative.")
+        raise InputError(
+            f"{name} is {values[index]:.6g} at {inputs[index]:.6g} {unit}. It must be finite, and not negative."
+        )
     return values
 
 
@@ -96,7 +107,12 @@ class History:
         if self._function is not None:
             return False
         slack = 1e-9 * (end - start)
-        return bool(np.any(np.array([start < self.times[0] - slack, end > self.times[-1] + slack]) * self.factors[[0, -1]]))
+        return bool(
+            np.any(
+                np.array([start < self.times[0] - slack, end > self.times[-1] + slack])
+                * self.factors[[0, -1]]
+            )
+        )
 
     def describe(self) -> dict[str, Any]:
         if self._function is not None:
@@ -108,11 +124,20 @@ class History:
         start, end = edges.min(), edges.max()
         near_ends = (end - start) * np.geomspace(1e-9, 1, _NODES)
         given = self.times[(self.times > start) & (self.times < end)]
-        times = np.unique(np.clip([*np.linspace(start, end, _NODES), *start + near_ends, *end - near_ends, *edges, *given], start, end))
+        times = np.unique(
+            np.clip(
+                [*np.linspace(start, end, _NODES), *start + near_ends, *end - near_ends, *edges, *given],
+                start,
+                end,
+            )
+        )
         widths, middles = np.diff(times), (times[1:] + times[:-1]) / 2
         factors = self(middles)
         lit = widths * np.where(factors > 0, 1, 1e-9 if self._function is None else _IN_CASE)
         parts = widths * factors, lit, lit / (end - middles + _YOUNGEST * (end - start))
-        shares = sum(share * part / (part.sum() or 1) for share, part in zip((_BY_STRENGTH, _EVEN, _RECENT), parts, strict=True))
+        shares = sum(
+            share * part / (part.sum() or 1)
+            for share, part in zip((_BY_STRENGTH, _EVEN, _RECENT), parts, strict=True)
+        )
         packets = np.append(0, np.cumsum(shares))
         return Schedule(times, packets / packets[-1], np.append(0, np.cumsum(parts[0])))

@@ -43,7 +43,7 @@ _NODES, _TRIED = 31, 256
 _MOMENTA = np.geomspace(MOMENTA[0], MOMENTA[-1], _NODES)
 _LOG_FIRST, _PER_LOG = math.log(MOMENTA[0]), (_NODES - 1) / math.log(MOMENTA[-1] / MOMENTA[0])
 # Where things are in a region's parameters. TABLES is [species, node, (ln K, ln of the mean at birth)].
-_CENTRE, _VARIANCE, _FIRST_LOOK, _LAST_LOOK, _LEAST, _MOST, _TABLES = 0, 3, 6, 7, 8, 9, 10
+_CENTRE, _VARIANCE, _FIRST_LOOK, _LAST_LOOK, _LEAST, _MOST, _SENSE, _TABLES = 0, 3, *range(6, 12)
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,8 @@ class Circumstances:
     births: Array
     #: When the packets are looked at; none in a steady state.
     looks: Sequence[float]
+    #: Whether the engine's clock, and with it the looks, runs through -t.
+    backward: bool = False
 
 
 class Importance(ABC):
@@ -83,7 +85,8 @@ def as_importance(given: Any) -> Importance | None:
         return RegionImportance(model_of(given))
     if given is not None and not callable(given):
         raise InputError(
-            f"importance must be a region such as cosmito.Sphere(radius, centre), or a function(x, y, z, t, particle), but is {given!r:.60}."
+            "importance must be a region such as cosmito.Sphere(radius, centre), or a function(x, y, z, t, "
+            f"particle), but is {given!r:.60}."
         )
     return None if given is None else GivenImportance(given)
 
@@ -94,7 +97,9 @@ class GivenImportance(Importance):
         self.kernel()  # so that a fault shows now
 
     def kernel(self) -> Any:
-        return self.function.kernel(_given_kernel, TRANSPORT_KERNEL, numba.float64(*FUNCTION_SIGNATURE.args[:5]), "a number")
+        return self.function.kernel(
+            _given_kernel, TRANSPORT_KERNEL, numba.float64(*FUNCTION_SIGNATURE.args[:5]), "a number"
+        )
 
     def parameters(self, run: Circumstances) -> Floats:
         unscaled = np.append(parameter_array(self.function, 1.0), 0.0)
@@ -125,8 +130,8 @@ def _given_kernel(function: Any, unpack: Any) -> Any:
 class RegionImportance(Importance):
     """The solution of the adjoint equation for even, isotropic diffusion, with the region taken as a Gaussian.
 
-    Its coefficient is the greatest that lies between the sources and the region, since one that is too large only splits
-    less than it might.
+    Its coefficient is the greatest that lies between the sources and the region, since one that is too large only
+    splits less than it might.
     """
 
     region: RegionModel
@@ -149,9 +154,11 @@ class RegionImportance(Importance):
             found = evaluate(*model, run.gas, tried.ravel(), wrapped(between, *run.wrapping)).values
             fastest = np.fmax.reduce(found[[PARALLEL, PERPENDICULAR]].reshape(2, *shape), axis=(0, 3))
             tables[..., 0] = np.log(np.clip(np.nan_to_num(fastest), 1, 1e100))
-            unscaled = np.array([*head, 0, math.inf, *tables.ravel()])
-            tables[..., 1] = np.log(self._values(unscaled, run, tried.ravel()).reshape(shape).mean(axis=2) + 1e-300)
-        return np.array([*head, 1 / _RAREST, _COMMONEST, *tables.ravel()])
+            unscaled = np.array([*head, 0, math.inf, -1 if run.backward else 1, *tables.ravel()])
+            tables[..., 1] = np.log(
+                self._values(unscaled, run, tried.ravel()).reshape(shape).mean(axis=2) + 1e-300
+            )
+        return np.array([*head, 1 / _RAREST, _COMMONEST, 1, *tables.ravel()])
 
     def describe(self) -> dict[str, Any]:
         return self.region.describe()
@@ -167,7 +174,7 @@ def _of_region(lanes: Record, probe: Record, numbers: Floats) -> None:
         row, above = _TABLES + 2 * (species * _NODES + int(place)), place - int(place)
         diffusion = maths.exp(numbers[row] + above * (numbers[row + 2] - numbers[row]))
         log_mean = numbers[row + 1] + above * (numbers[row + 3] - numbers[row + 1])
-        squared, scaled, least = 0.0, 0.0, math.inf
+        squared, scaled, least, now = 0.0, 0.0, math.inf, numbers[_SENSE] * probe.time[lane]
         for axis in range(3):
             variance, offset = numbers[_VARIANCE + axis], probe.position[axis, lane] - numbers[_CENTRE + axis]
             squared += offset * offset if variance < math.inf else 0.0
@@ -175,11 +182,21 @@ def _of_region(lanes: Record, probe: Record, numbers: Floats) -> None:
         if numbers[_LAST_LOOK] == math.inf:  # the chance of ever arriving
             logarithm = -0.5 * maths.log(1 + scaled)
         else:  # of the looks to come, the one at which the chance is greatest
-            soonest = 2 * diffusion * larger(0.0, numbers[_FIRST_LOOK] - probe.time[lane])
-            spread = clamp(squared / 3 - least, soonest, 2 * diffusion * larger(0.0, numbers[_LAST_LOOK] - probe.time[lane]))
+            soonest = 2 * diffusion * larger(0.0, numbers[_FIRST_LOOK] - now)
+            spread = clamp(
+                squared / 3 - least,
+                soonest,
+                2 * diffusion * larger(0.0, numbers[_LAST_LOOK] - now),
+            )
             exponent, dilution = 0.0, 1.0
             for axis in range(3):
-                variance, offset = numbers[_VARIANCE + axis], probe.position[axis, lane] - numbers[_CENTRE + axis]
-                exponent, dilution = exponent + 0.5 * offset * offset / (variance + spread), dilution * (1 + spread / variance)
+                variance, offset = (
+                    numbers[_VARIANCE + axis],
+                    probe.position[axis, lane] - numbers[_CENTRE + axis],
+                )
+                exponent, dilution = (
+                    exponent + 0.5 * offset * offset / (variance + spread),
+                    dilution * (1 + spread / variance),
+                )
             logarithm = -0.5 * maths.log(dilution) - _TAIL * maths.log(1 + exponent / _TAIL)
         lanes.trial[0, lane] = clamp(maths.exp(logarithm - log_mean), numbers[_LEAST], numbers[_MOST])

@@ -1,7 +1,7 @@
 """Turning sources into packets. Every primary is fixed by the seed and its id, whenever it is made."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,7 +38,16 @@ class Injection:
     particles per second. `layers` holds that of each bath, by its place among the sources.
     """
 
-    def __init__(self, sources: Sequence[SourceModel], seed: int, span: Span, run_start: float, layers: dict[int, BoundaryLayer] | None = None, *, steady: bool = False) -> None:
+    def __init__(
+        self,
+        sources: Sequence[SourceModel],
+        seed: int,
+        span: Span,
+        run_start: float,
+        layers: dict[int, BoundaryLayer] | None = None,
+        *,
+        steady: bool = False,
+    ) -> None:
         self._sources, self._seed, self.span, self.layers = sources, seed, span, layers or {}
         self._emitters = emitters = np.concatenate([np.zeros(0, EMITTER), *(s.emitters for s in sources)])
         self._source = np.repeat(np.arange(len(sources)), [len(source.emitters) for source in sources])
@@ -76,7 +85,9 @@ class Injection:
         divisor = np.where(expected >= 1, np.maximum(self._count, 1), expected)
         self._weight = np.divide(self.particles, divisor, out=np.zeros_like(divisor), where=divisor > 0)
         #: For each emitter with a delay, the times at which its packets are released, in order, and their numbers.
-        self._releases = {emitter: self._released(emitter) for emitter in np.flatnonzero(delays * self._count).tolist()}
+        self._releases = {
+            emitter: self._released(emitter) for emitter in np.flatnonzero(delays * self._count).tolist()
+        }
 
     def _released(self, emitter: int) -> tuple[Floats, Array]:
         numbers, source = np.arange(self._count[emitter]), self._sources[self._source[emitter]]
@@ -91,13 +102,25 @@ class Injection:
         """The times at these places among the emitters' slices, and the factors that a history puts on the weights."""
         time = self._on[emitter] + place * (self._duration[emitter] / self._count[emitter])
         factor = np.ones(len(time)) if self._schedules else 1.0
-        for number in self._schedules.keys() & set(np.unique(self._source[emitter]).tolist() if self._schedules else ()):
-            rows, schedule, history = self._source[emitter] == number, self._schedules[number], self._sources[number].history
+        for number in self._schedules.keys() & set(
+            np.unique(self._source[emitter]).tolist() if self._schedules else ()
+        ):
+            rows, schedule, history = (
+                self._source[emitter] == number,
+                self._schedules[number],
+                self._sources[number].history,
+            )
             own = emitter[rows]
             first, last = schedule.fraction_at([self._on[own], self._on[own] + self._duration[own]])
             time[rows], pace = schedule.time_at(first + (last - first) * place[rows] / self._count[own])
             assert history and isinstance(factor, np.ndarray)
-            factor[rows] = history(time[rows]) * pace * (last - first) * self._emitters["rate"][own] / self.particles[own]
+            factor[rows] = (
+                history(time[rows])
+                * pace
+                * (last - first)
+                * self._emitters["rate"][own]
+                / self.particles[own]
+            )
         return time, factor
 
     def _fractions(self) -> Floats:
@@ -120,7 +143,9 @@ class Injection:
         points = np.bincount(self._source, energy > 0, len(self._sources))
         if not self.span.even_points or points.max() == 1:
             return by_energy
-        return (by_energy + (fraction / fraction.sum() / np.maximum(points, 1))[self._source] * (energy > 0)) / 2
+        return (
+            by_energy + (fraction / fraction.sum() / np.maximum(points, 1))[self._source] * (energy > 0)
+        ) / 2
 
     def _round(self, expected: Floats) -> Array:
         """Systematic sampling: each count is its expectation, rounded up or down, and the total is exact."""
@@ -173,7 +198,9 @@ class Injection:
         records["time"] = records["birth_time"] = time
         for index, rows in _groups(self._sampler[emitter]):
             sampler = self._samplers[index]
-            records["momentum"][rows] = records["birth_momentum"][rows] = momentum = sampler.draw(uniforms[_MOMENTUM, rows])
+            records["momentum"][rows] = records["birth_momentum"][rows] = momentum = sampler.draw(
+                uniforms[_MOMENTUM, rows]
+            )
             records["weight"][rows] = self._weight[emitter[rows]] * sampler.weight(momentum)
             records["species"][rows] = sampler.species.code
 
@@ -199,8 +226,14 @@ class Injection:
 
     def histories_held(self) -> list[int]:
         """The sources that are on beyond an end of their table."""
-        histories = ((number, self._sources[number].history, each.times) for number, each in self._schedules.items())
-        return [number for number, history, times in histories if history and history.is_held_beyond(times[0], times[-1])]
+        histories = (
+            (number, self._sources[number].history, each.times) for number, each in self._schedules.items()
+        )
+        return [
+            number
+            for number, history, times in histories
+            if history and history.is_held_beyond(times[0], times[-1])
+        ]
 
     def bursts_missed(self) -> int:
         return int(np.count_nonzero((self._emitters["burst"] > 0) & (self.particles == 0)))

@@ -150,7 +150,9 @@ class SourceModel(HoldsFunctions):
 
     def set_release(self, history: Any, delay: Any) -> None:
         if history is not None and self.strength_name == "energy":
-            raise InputError("history multiplies a luminosity or a rate. Give one of those in place of energy.")
+            raise InputError(
+                "history multiplies a luminosity or a rate. Give one of those in place of energy."
+            )
         if not (delay is None or callable(delay)):
             raise InputError("delay must be a function of the momentum in g cm/s that returns seconds.")
         self.history, self.delay = None if history is None else History(history), delay
@@ -163,7 +165,11 @@ class SourceModel(HoldsFunctions):
 
     def longest_delay(self) -> float:
         """With a margin, for a peak between the momenta that are tried."""
-        return 1.1 * float(self.delays(np.geomspace(self.sampler.lowest, self.sampler.highest, 400)).max()) if self.delay else 0.0
+        return (
+            1.1 * float(self.delays(np.geomspace(self.sampler.lowest, self.sampler.highest, 400)).max())
+            if self.delay
+            else 0.0
+        )
 
     @property
     def moves(self) -> bool:
@@ -173,7 +179,9 @@ class SourceModel(HoldsFunctions):
 
     @property
     def is_steady(self) -> bool:
-        return not (self.moves or self.history) and all(np.isinf(self.emitters[time]).all() for time in ("start", "end"))
+        return not (self.moves or self.history) and all(
+            np.isinf(self.emitters[time]).all() for time in ("start", "end")
+        )
 
     def describe(self) -> dict[str, Any]:
         emitters = self.emitters

@@ -93,7 +93,9 @@ def read_table(path: Path, table: str, share: int = 0, shares: int = 1) -> Array
         lacking = _SINCE_VERSION_2 if file.attrs["format_version"] == 1 else {}
         for name, value in lacking.items():
             records[name] = value
-        for rows, columns in _slabs(file, table, [name for name in PACKET_COLUMNS if name not in lacking], start, stop):
+        for rows, columns in _slabs(
+            file, table, [name for name in PACKET_COLUMNS if name not in lacking], start, stop
+        ):
             for name, values in columns.items():
                 records[name][rows] = values
         return records

@@ -34,16 +34,28 @@ class Found(NamedTuple):
         """[packet, 3, 3], if the values are transport coefficients."""
         b, along, across = self.direction, self.values[PARALLEL], self.values[PERPENDICULAR]
         isotropic = np.where(b.any(axis=1), across, (along + 2 * across) / 3)
-        return isotropic[:, None, None] * np.eye(3) + (along - across)[:, None, None] * b[:, :, None] * b[:, None]
+        return (
+            isotropic[:, None, None] * np.eye(3)
+            + (along - across)[:, None, None] * b[:, :, None] * b[:, None]
+        )
 
 
-def evaluate(model: Any, parameters: Floats, gas: GasModel, records: Array, position: Floats, stretch: float = 1) -> Found:
+def evaluate(
+    model: Any, parameters: Floats, gas: GasModel, records: Array, position: Floats, stretch: float = 1
+) -> Found:
     """At these positions, for the packets' own times, species and sources, and their momenta times `stretch`.
 
     `model` is compiled as a transport kernel is.
     """
     given = np.column_stack(
-        [position, records["time"], stretch * records["momentum"], MASSES[records["species"]], CHARGES[records["species"]], records["source"]]
+        [
+            position,
+            records["time"],
+            stretch * records["momentum"],
+            MASSES[records["species"]],
+            CHARGES[records["species"]],
+            records["source"],
+        ]
     )
     found = np.zeros((len(records), 11))
     probe, lanes = np.zeros(1, PROBE)[0], np.zeros(1, TRANSPORT_LANES)[0]
@@ -61,7 +73,16 @@ def evaluate(model: Any, parameters: Floats, gas: GasModel, records: Array, posi
 
 
 @kernel
-def _evaluate(gas: Any, data: GasData, model: Any, parameters: Floats, probe: Record, lanes: Record, given: Floats, found: Floats) -> None:
+def _evaluate(
+    gas: Any,
+    data: GasData,
+    model: Any,
+    parameters: Floats,
+    probe: Record,
+    lanes: Record,
+    given: Floats,
+    found: Floats,
+) -> None:
     for first in range(0, len(given), LANES):
         probe.count = count = min(LANES, len(given) - first)
         for lane in range(count):

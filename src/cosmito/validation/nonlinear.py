@@ -105,6 +105,13 @@ class _EvenInRadiusModel(DistributionModel):
     def draw(self, uniforms: Floats) -> Floats:
         return _CORE * (1e-3 + 0.999 * uniforms[2][:, None]) * direction(uniforms)
 
+    def density(self, position: Floats) -> Floats:
+        radius = np.linalg.norm(position, axis=1)
+        return (radius > 1e-3 * _CORE) * (radius < _CORE) / (4 * math.pi * radius**2 * 0.999 * _CORE)
+
+    def extent(self) -> Floats:
+        return np.array([0, 0, 0, 1, 1, 1, 1e-3]) * _CORE
+
     def describe(self) -> dict[str, Any]:
         return {"type": "even_in_radius"}
 

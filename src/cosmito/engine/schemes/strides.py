@@ -141,7 +141,8 @@ def _choose_half_strides(block: Record, group: int) -> None:
             longest = stretched if _OF_LONG_MEMORY * memory > stretched else longest
         else:
             by_wall = (
-                walls.longest_step(block.settings.wall_scale, strides.wall_distance[lane]) / block.settings.accuracy
+                walls.longest_step(block.settings.wall_scale, strides.wall_distance[lane])
+                / block.settings.accuracy
             )
             by_model = block.transport.max_rms_step[lane]
             longest = smaller(_IN_THREES * longest, smaller(by_wall, by_model))

@@ -56,7 +56,7 @@ class Frame(View):
 
         self._fit(scene, scene.position if bounds is None else bounds, centre, width, reach)
         self._margin = math.ceil(reach / self.pixel)
-        self._padded = self.shape[0] + 2 * self._margin, self.shape[1] + 2 * self._margin
+        self.canvas_shape = self.shape[0] + 2 * self._margin, self.shape[1] + 2 * self._margin
         # Along each side that is an axis of a folded box and lies within it, the period in pixels.
         periods = (
             np.abs(self.axes[:2] @ scene.period) / self.pixel * (np.count_nonzero(self.axes[:2], axis=1) == 1)
@@ -65,6 +65,7 @@ class Frame(View):
         if self._margin > 2 * max(self.shape):
             raise InputError("beam is wider than the image. Give a larger width, or leave width out.")
         self.solid_angle = (self.pixel / distance) ** 2 if distance else math.nan
+        self.radius = math.sqrt(self.solid_angle) * min(self.shape) / 2
         if distance and 2 * self.half_extent.max() > distance and self.pixel * max(self.shape) > distance / 2:
             warn(
                 "distance is less than the size of what is imaged, yet rays are taken as parallel. Use sky_map."
@@ -107,7 +108,7 @@ class Frame(View):
     def _cells(self, position: Floats, within: Array | bool = True) -> Array:
         """The row and column of each position in the frame and its margin, or -1."""
         cells = np.empty((len(position), 2), np.int32)
-        for axis, count in enumerate(self._padded):
+        for axis, count in enumerate(self.canvas_shape):
             coordinate = (position @ self.axes[axis] - self.centre @ self.axes[axis]) / self.pixel + count / 2
             within = within & (coordinate > -1e-9) & (coordinate < count + 1e-9)
             cells[:, axis] = np.clip(coordinate, 0, count - 1)
@@ -120,13 +121,13 @@ class Frame(View):
         """Also the mean length within the walls of each pixel's rays, between two heights above the centre."""
         scene.warn_of_images(self.centre, lambda position: self._cells(position)[:, 0] >= 0)
         cells, walls = self._cells(scene.position, within), scene.packet_walls()
-        lengths = np.full(self._padded, heights[1] - heights[0])
+        lengths = np.full(self.canvas_shape, heights[1] - heights[0])
         if len(walls):
-            lengths = mean_lengths(walls, functools.partial(self._rays, *heights), self._padded, cells)
+            lengths = mean_lengths(walls, functools.partial(self._rays, *heights), self.canvas_shape, cells)
         return Canvas(Pyramid(as_room(lengths)), scene.records, cells, neighbours), lengths
 
     def _rays(self, start: float, end: float, rows: Floats, columns: Floats) -> Rays:
-        offsets = (np.column_stack([rows, columns]) - np.divide(self._padded, 2)) * self.pixel
+        offsets = (np.column_stack([rows, columns]) - np.divide(self.canvas_shape, 2)) * self.pixel
         return Rays(self.centre + offsets @ self.axes[:2], self.towards, start, end)
 
     def look(self, scene: Scene, neighbours: Any) -> tuple[Canvas, Sight]:
@@ -147,6 +148,15 @@ class Frame(View):
         origin = self.centre + up[:, None, None] * self.axes[0] + right[:, None] * self.axes[1]
         return Rays(origin.reshape(-1, 3), self.towards, -math.inf, math.inf)
 
+    def canvas_rays(self) -> Rays:
+        return self._rays(-math.inf, math.inf, *(np.indices(self.canvas_shape).reshape(2, -1) + 0.5))
+
+    def polar_angles(self, centre: Floats, up: float, right: float) -> tuple[Floats, Floats]:
+        north, west = (
+            np.indices(self.shape).reshape(2, -1).T + np.array([up, right]) - np.divide(self.shape, 2)
+        ).T * math.sqrt(self.solid_angle)
+        return np.hypot(north - centre[1], west + centre[0]), np.arctan2(north - centre[1], west + centre[0])
+
     def finish(self, painted: Floats) -> Floats:
         if not (margin := self._margin):
             return painted
@@ -154,8 +164,8 @@ class Frame(View):
 
         assert self.distance is not None
         for axis, period in enumerate(self._periods):
-            if 0 < period < self._padded[axis]:  # the beam sees the next copies of the box
-                copies = math.ceil(self._padded[axis] / period / 2)
+            if 0 < period < self.canvas_shape[axis]:  # the beam sees the next copies of the box
+                copies = math.ceil(self.canvas_shape[axis] / period / 2)
                 steps = np.outer(np.arange(-copies, copies + 1), period * np.eye(3)[axis + 1])
                 painted = np.sum(
                     [shift(painted, step, order=1, mode="grid-constant") for step in steps], axis=0

@@ -117,25 +117,25 @@ def shell_volumes(walls: Array, centre: Floats, radii: Floats) -> Floats:
     """The volume within the walls between each two radii."""
     if depth_inside(walls, centre[None])[0] >= radii[-1]:
         return 4 / 3 * math.pi * np.diff(radii**3)
-    rays = Rays(np.broadcast_to(centre, (_RAYS, 3)), direction(_lattice()), 0.0, radii[-1])
+    rays = Rays(np.broadcast_to(centre, (_RAYS, 3)), direction(lattice()), 0.0, radii[-1])
     return 4 / 3 * math.pi * _mean_growth(walls, rays, radii, 3)
 
 
 def ring_volumes(walls: Array, centre: Floats, axis: Floats, radii: Floats, half_height: float) -> Floats:
     """The volume within the walls between each two radii about an axis, to `half_height` on each side."""
-    along, turn = _lattice()
+    along, turn = lattice()
     rays = Rays(centre + np.outer((2 * along - 1) * half_height, axis), _around(axis, turn), 0.0, radii[-1])
     return 2 * math.pi * half_height * _mean_growth(walls, rays, radii, 2)
 
 
 def layer_volumes(walls: Array, centre: Floats, axis: Floats, heights: Floats, radius: float) -> Floats:
     """The volume within the walls between each two heights along an axis, out to `radius` from it."""
-    area, turn = _lattice()
+    area, turn = lattice()
     rays = Rays(centre + radius * np.sqrt(area)[:, None] * _around(axis, turn), axis, heights[0], heights[-1])
     return math.pi * radius**2 * _mean_growth(walls, rays, heights, 1)
 
 
-def _lattice() -> Floats:
+def lattice() -> Floats:
     """Two rows of numbers that cover the unit square evenly."""
     steps = np.arange(_RAYS) + 0.5
     return np.array([steps / _RAYS, steps * _GOLDEN % 1])

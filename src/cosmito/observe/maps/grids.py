@@ -25,6 +25,7 @@ class CosmicRayGrid:
     """Means over the cells between `left_edge` and `right_edge`, indexed [x, y, z].
 
     The fields are `energy_density`, `ionisation_rate` and `spectral_index`, which is NaN where packets are lacking.
+    With `total=True` there is also `total_ionisation_rate`.
     """
 
     energy_density: u.Quantity
@@ -49,11 +50,12 @@ class CosmicRayGrid:
         cell = np.ravel_multi_index(tuple(index.T), shape, mode="clip")
         fractions = _fractions_inside(scene.packet_walls(), left, right, shape).ravel()
         volume = np.prod((right - left) / shape) * np.where(fractions > 0, fractions, 1)
-        for name, unit in UNITS.items():
+        self._names = tracers.names
+        for name in tracers.names:
             sums = np.array(
                 [np.bincount(cell, layer[inside], math.prod(shape)) for layer in tracers.layers(name)]
             )
-            setattr(self, name, tracers.value(name, sums / volume).reshape(shape) << unit)
+            setattr(self, name, tracers.value(name, sums / volume).reshape(shape) << UNITS[name])
 
     def to_yt(self) -> Any:
         """A yt dataset with the fields ("stream", "cosmic_ray_energy_density") and so on."""
@@ -63,7 +65,8 @@ class CosmicRayGrid:
             raise InputError(
                 'to_yt needs the yt extra. Run pip install ".[yt]" in a clone of cosmito.'
             ) from None
-        names = {"energy_density": "eV/cm**3", "ionisation_rate": "1/s", "spectral_index": "dimensionless"}
+        known = {"energy_density": "eV/cm**3", "spectral_index": "dimensionless"}
+        names = {name: known.get(name, "1/s") for name in self._names}
         return yt.load_uniform_grid(
             {
                 ("stream", f"cosmic_ray_{name}"): (getattr(self, name).value, unit)
@@ -81,7 +84,7 @@ class CosmicRayGrid:
         sides = " x ".join(
             f"{in_fitting_unit(side):.4g}" for side in (self.right_edge - self.left_edge).value
         )
-        return f"<CosmicRayGrid: {cells} cells over {sides}, of {', '.join(UNITS)}>"
+        return f"<CosmicRayGrid: {cells} cells over {sides}, of {', '.join(self._names)}>"
 
 
 def _fractions_inside(walls: Array, left: Floats, right: Floats, shape: tuple[int, ...]) -> Floats:

@@ -34,6 +34,7 @@ def intensity_map(light: Light, view: View) -> IntensityMap:
     canvas, sight = view.look(scene, options.neighbours)
 
     doubts: list[str] = []
+    thermal = light.thermal_planes(view.canvas_rays()) if options.thermal else None
 
     def picture(layers: list[Floats], rows: Any = None) -> Floats:
         painted = canvas.paint(layers, slice(None) if rows is None else rows)
@@ -52,12 +53,14 @@ def intensity_map(light: Light, view: View) -> IntensityMap:
         cube[:stokes, plane] = picture(layers)
         if options.errors:
             cube[stokes:, plane] = canvas.noise(functools.partial(picture, layers), cube[:stokes, plane])
+        if thermal:
+            cube[0, plane] += view.finish(next(thermal).reshape(1, *view.canvas_shape))[0] / per_photon
 
     warn_of_doubts(doubts)
     unit = _PER_AREA.unit * ((u.one if options.count else u.erg) if options.band else u.MeV**-1)
     names = ["intensity", "q", "u"][:stokes] + ["noise", "q_noise", "u_noise"][: stokes * options.errors]
-    shown = light.flavours or [process.name for process in light.processes]
-    notes = [("emission", ", ".join(shown)), ("absorption", ", ".join(light.absorbers) or "none")]
+    shown = light.flavours or [process.name for process in light.processes] + ["free_free"] * options.thermal
+    notes = [("emission", ", ".join(shown)), ("absorption", ", ".join(light.absorbers.names) or "none")]
     layers = (cube[:, 0] if len(axis.centres) == 1 else cube) << unit
     return IntensityMap(view, "intensity", dict(zip(names, layers, strict=True)), notes, axis)
 

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 from cosmito.core import units
 from cosmito.core.arrays import Dimensional, Floats
-from cosmito.core.packets import records_of
+from cosmito.errors import InputError, canonical
 from cosmito.observe.population import Population
+from cosmito.observe.redshift import stretch_of
 from cosmito.observe.sampling import with_errors
 from cosmito.processes.ionisation import IonisationProcess
 
@@ -50,13 +51,15 @@ class MapObservables(Population):
         number, or (columns, rows). `beam` is a Gaussian's full width at half maximum, and `sky_position` the
         SkyCoord of the centre. These options are shared with `sky_map`:
 
-        - `processes`, `species`, `origin`, `source`: as for `spectrum`.
+        - `processes`, `species`, `origin`, `source`, `region`: as for `spectrum`.
         - `band=True`: the energies are edges of bands, in which photons are counted; `count=False` sums energy.
         - `neutrinos`: True or flavours such as "nu_mu", in place of photons; `oscillated` mixes the flavours.
         - `polarised=True`: adds Stokes `q` and `u`, rotated on their way unless `faraday=False`.
         - `ordered_fraction`: the fraction of the synchrotron emission that follows the field's direction. The rest
           is isotropic and unpolarised. By default 1.
-        - `absorption`: True, "photon_photon" or "free_free", the last at `electron_temperature` (8000 K).
+        - `absorption`: True, or some of "photon_photon", "free_free" and "synchrotron", which is self-absorption.
+        - `thermal=True`: adds the free-free emission of the gas. All of it has one `electron_temperature` (8000 K).
+        - `redshift`, for an image: the energies are the observed ones, and `distance` is the luminosity distance.
         - `extent`: the region that holds the gas along lines of sight; by default the mesh or the boundary.
         - `fold=True`: brings the packets into the periodic box, which moves to be centred on `centre` or the observer.
         - `neighbours`: about how many packets each is smoothed over; 0 for none. By default sqrt(packets) / 4,
@@ -71,6 +74,7 @@ class MapObservables(Population):
             self._light(photon_energy, options, _centre(centre)),
             units.positive(distance, "distance", units.LENGTH),
         )
+        far /= light.stretch**2  # the angular-diameter distance
         bounds = bright_part(light, orientation(direction, north), far, fraction) if fraction else None
         frame = Frame(light.scene, far, direction, north, centre, width, pixels, beam, sky_position, bounds)
         return intensity_map(light, frame)
@@ -96,6 +100,8 @@ class MapObservables(Population):
         from cosmito.observe.maps.imaging import intensity_map
         from cosmito.observe.maps.sky import Sky
 
+        if stretch_of(options.get("redshift")) > 1:
+            raise InputError("redshift has no meaning for a sky map. Use image.")
         sky = Sky(observer, nside, towards, north, beam, softening)
         return intensity_map(self._light(photon_energy, options, sky.observer), sky)
 
@@ -161,6 +167,7 @@ class MapObservables(Population):
         species: Any = "all",
         origin: str = "all",
         source: Any = None,
+        region: Any = None,
         fold: bool | None = None,
     ) -> "Map":
         """One of the quantities of `profile`, averaged through a slab of thickness `depth` about `centre`.
@@ -170,8 +177,11 @@ class MapObservables(Population):
         """
         from cosmito.observe.maps.frame import Frame
         from cosmito.observe.maps.slabs import slab_map
+        from cosmito.observe.maps.tracers import TOTAL
 
-        scene, tracers = self._scene(fold), self._tracers(index_range, species, origin, source)
+        scene, tracers = self._tracers(
+            index_range, (species, origin, source, region), fold, total=canonical(str(quantity)) == TOTAL
+        )
         scene = scene.about(_centre(centre))
         frame = Frame(scene, None, direction, north, centre, width, pixels)
         return slab_map(scene, tracers, quantity, frame, depth, neighbours, errors)
@@ -188,7 +198,9 @@ class MapObservables(Population):
         species: Any = "all",
         origin: str = "all",
         source: Any = None,
+        region: Any = None,
         fold: bool | None = None,
+        total: bool = False,
         errors: bool = True,
     ) -> "QTable":
         """Means between `edges`, in "spherical" shells, "radial" rings about `axis`, or "vertical" layers along it.
@@ -197,16 +209,56 @@ class MapObservables(Population):
         the packets. Only the part of a bin within the run's walls counts, and a bin beyond them is NaN.
 
         The columns are `radius` or `height`, `lower`, `upper`, that part's `volume` and, each with its `_error`,
-        the kinetic `energy_density`, the primary `ionisation_rate` per H2 molecule, and the `spectral_index`,
-        d ln(dN/dT) / d ln T over the kinetic energies `index_range`.
+        the kinetic `energy_density`, the primary `ionisation_rate` per H2 molecule, and the `spectral_index`, d
+        ln(dN/dT) / d ln T over the kinetic energies `index_range`. `total=True` adds the `total_ionisation_rate`,
+        which also counts the ionisations by ejected electrons and by particles below the momentum floor.
 
         In a periodic run, `fold=True` gives the density in the box, and `fold=False` that in an endless medium.
         If neither is given and they differ, the second comes with a warning.
         """
         from cosmito.observe.maps.profiles import profile
 
-        scene, tracers = self._scene(fold), self._tracers(index_range, species, origin, source)
+        scene, tracers = self._tracers(index_range, (species, origin, source, region), fold, total=total)
         return with_errors(profile(scene, tracers, kind, edges, centre, axis, within), errors)
+
+    def ionisation_by_column(
+        self,
+        edges: Dimensional = None,
+        *,
+        cells: Any = 24,
+        species: Any = "all",
+        origin: str = "all",
+        source: Any = None,
+        region: Any = None,
+        errors: bool = True,
+    ) -> "QTable":
+        """The ionisation rate per H2 molecule against the column of gas that shields it.
+
+        The column of a place is the least one of hydrogen nuclei to an absorbing wall or an open face, along 27
+        directions.
+
+        Parameters
+        ----------
+        edges : Quantity, optional
+            Of the bins, such as ``[1e21, 1e22, 1e23] / u.cm**2``. By default, four a decade cover the gas.
+        cells : int or three of them
+            The columns are traced from this many places along each axis, and interpolated between them.
+        species, origin, source, region, errors
+            As for `spectrum`.
+
+        Returns
+        -------
+        QTable
+            `column_density`, `lower`, `upper`, the `hydrogen_nuclei` in the bin and, as means over those, the
+            `energy_density`, the primary `ionisation_rate` and the `total_ionisation_rate` of `profile`, each with
+            its `_error`.
+        """
+        from cosmito.observe.maps.shielding import by_column
+
+        scene, tracers = self._tracers(
+            _INDEX_RANGE, (species, origin, source, region), any(self._model.period), total=True
+        )
+        return with_errors(by_column(scene, tracers, edges, cells), errors)
 
     def cosmic_ray_grid(
         self,
@@ -218,12 +270,14 @@ class MapObservables(Population):
         species: Any = "all",
         origin: str = "all",
         source: Any = None,
+        region: Any = None,
         fold: bool | None = None,
+        total: bool = False,
     ) -> "CosmicRayGrid":
         """The quantities of `profile` in the cells of a box, by default the packets'. `to_yt()` hands them to yt."""
         from cosmito.observe.maps.grids import CosmicRayGrid
 
-        scene, tracers = self._scene(fold), self._tracers(index_range, species, origin, source)
+        scene, tracers = self._tracers(index_range, (species, origin, source, region), fold, total=total)
         return CosmicRayGrid(scene, tracers, cells, left_edge, right_edge)
 
     def local_flux(
@@ -235,6 +289,7 @@ class MapObservables(Population):
         species: Any = "all",
         origin: str = "all",
         source: Any = None,
+        region: Any = None,
         fold: bool | None = None,
         errors: bool = True,
     ) -> "QTable":
@@ -247,7 +302,13 @@ class MapObservables(Population):
         """
         from cosmito.observe.maps.local_flux import local_flux
 
-        table = local_flux(self._scene(fold), self._select(species, origin, source), position, edges, radius)
+        table = local_flux(
+            self._scene(fold),
+            self._select(species, origin, source, region, bool(fold)),
+            position,
+            edges,
+            radius,
+        )
         return with_errors(table, errors)
 
     def _scene(self, fold: bool | None, extent: object = None) -> "Scene":
@@ -262,11 +323,18 @@ class MapObservables(Population):
 
         options = Options.of(given)
         scene = Scene(self, options.fold, options.extent, of_light=True).about(centre)
-        chosen = self._select(options.species, options.origin, options.source).mask(scene.records)
-        return Light(scene, photon_energy, options, chosen)
+        selection = self._select(
+            options.species, options.origin, options.source, options.region, bool(options.fold)
+        )
+        return Light(scene, photon_energy, options, selection)
 
-    def _tracers(self, index_range: Dimensional, species: Any, origin: str, source: Any) -> "Tracers":
+    def _tracers(
+        self, index_range: Dimensional, chosen: tuple[Any, Any, Any, Any], fold: bool | None, *, total: bool
+    ) -> tuple["Scene", "Tracers"]:
         from cosmito.observe.maps.tracers import Tracers
 
-        selection = self._select(species, origin, source)
-        return Tracers(records_of(self.packets), selection, self._process(IonisationProcess), index_range)
+        scene, selection = self._scene(fold), self._select(*chosen, bool(fold))
+        held, (scene.records, gas) = len(scene.records), self._ionising(total=total)
+        return scene, Tracers(
+            scene.records, held, gas, selection, self._process(IonisationProcess), index_range
+        )

@@ -18,6 +18,7 @@ class Options:
     species: Any = "all"
     origin: str = "all"
     source: Any = None
+    region: Any = None
     band: bool = False
     count: bool = True
     neutrinos: Any = False
@@ -26,6 +27,8 @@ class Options:
     faraday: bool = True
     ordered_fraction: float = 1.0
     absorption: Any = False
+    thermal: bool = False
+    redshift: float | None = None
     electron_temperature: Dimensional = "8000 K"
     extent: Any = None
     fold: bool | None = None

@@ -69,7 +69,8 @@ def profile(
     shown = (bounds * u.cm).to(unit)
     columns = {"height" if kind == "vertical" else "radius": (shown[1:] + shown[:-1]) / 2}
     columns |= {"lower": shown[:-1], "upper": shown[1:], "volume": (volumes * u.cm**3).to(shown.unit**3)}
-    for name, result_unit in UNITS.items():
+    for name in tracers.names:
+        result_unit = UNITS[name]
         sums = np.array([np.bincount(cell, layer[counted], BATCHES * bins) for layer in tracers.layers(name)])
         parts = sums.reshape(-1, BATCHES, bins) / np.where(volumes > 0, volumes, np.nan)
         densities = parts.sum(axis=1)

@@ -11,6 +11,7 @@ import numpy as np
 from astropy.constants import c, h, k_B
 from astropy.units import Quantity
 
+from cosmito.core.arrays import Dimensional
 from cosmito.errors import InputError, printable, warn
 from cosmito.observe import conversion, figures
 from cosmito.observe.arguments import switch
@@ -19,6 +20,7 @@ from cosmito.observe.maps.view import View
 from cosmito.text.paths import as_path
 
 if TYPE_CHECKING:
+    from astropy.table import QTable
     from astropy.wcs import WCS
     from matplotlib.axes import Axes
 
@@ -163,7 +165,31 @@ class IntensityMap(Map):
     def flux(self) -> Quantity:
         """The intensity summed over the pixels, for each plane."""
         pixels = tuple(range(-len(self._view.shape), 0))
-        flux = self.values.sum(axis=pixels) * self.pixel_solid_angle
+        return self._as_flux(self.values.sum(axis=pixels))
+
+    def angular_profile(self, edges: Dimensional = None, *, centre: Dimensional = None) -> "QTable":
+        """The mean intensity in rings on the sky.
+
+        Parameters
+        ----------
+        edges : Quantity, optional
+            Angles from the centre. By default 16 rings fill the image or the sky.
+        centre : Quantity, optional
+            Two angles: to the east and the north of an image's centre, or a longitude and a latitude on a sky map.
+
+        Returns
+        -------
+        QTable
+            `angle`, `lower`, `upper`, `intensity`, `intensity_error`, and the `enclosed_flux` of the pixels within
+            `upper`. The error comes from the scatter around each ring, so it includes any real asymmetry. A ring
+            beyond the frame is NaN.
+        """
+        from cosmito.observe.maps.rings import angular_profile
+
+        return angular_profile(self._view, self.values, self._as_flux(1 * self.values.unit), edges, centre)
+
+    def _as_flux(self, summed: Quantity) -> Quantity:
+        flux = summed * self.pixel_solid_angle
         if u.beam in flux.unit.bases:
             return flux * u.beam / self._beam_area()
         # A solid angle such as arcsec2 cancels the steradian.

@@ -18,9 +18,9 @@ from cosmito.numerics.compiler import LANES, inline, kernel, specialised
 from cosmito.observe.maps.geometry import Rays, crossings
 from cosmito.observe.maps.scene import Scene
 
-#: The integrals: the length in the gas, n_e B towards the observer, n_e n_i for ions of charge 1 and of
+#: The integrals: the length in the gas, n_H, n_e B towards the observer, n_e n_i for ions of charge 1 and of
 #: charge 2, and the dilution of each blackbody.
-LENGTH, FARADAY, SINGLY_CHARGED, DOUBLY_CHARGED, DILUTION = range(5)
+LENGTH, HYDROGEN, FARADAY, SINGLY_CHARGED, DOUBLY_CHARGED, DILUTION = range(6)
 #: Turns the integral FARADAY into a rotation measure, in rad/cm^2.
 ROTATION = ELEMENTARY_CHARGE**3 / (2 * math.pi * ELECTRON_REST_ENERGY**2)
 
@@ -83,6 +83,7 @@ def _add(value: Floats, lane: int, path: Floats, length: float, sums: Floats) ->
     nuclei = value[channels.DENSITY, lane] / _mass_per_hydrogen(x)
     electrons = nuclei * _free_electrons_per_hydrogen(x) * length
     sums[LENGTH] += length
+    sums[HYDROGEN] += nuclei * length
     for axis in range(3):
         sums[FARADAY] += electrons * value[channels.FIELD + axis, lane] * path[3 + axis]
     sums[SINGLY_CHARGED] += electrons * nuclei * (x[1] + x[4])

@@ -50,6 +50,7 @@ class Sky(View):
         pole = upward(north, forward, "towards")
         self.axes = np.array([forward, np.cross(pole, forward), pole])
         self.shape = (_FACES * self.nside**2,)
+        self.canvas_shape, self.radius = (_FACES * self.nside, self.nside), math.pi
         self.solid_angle = 4 * math.pi / self.shape[0]
         self.beam = 0.0 if beam is None else units.non_negative(beam, "beam", units.ANGLE)
         if self.beam > math.pi:
@@ -72,7 +73,7 @@ class Sky(View):
             )
         nested = healpix.xyz_to_healpix(*(self.axes @ outward.T), self.nside, order="nested")
         cells = np.stack(np.divmod(_places(self.nside)[nested], self.nside), axis=1).astype(np.int32)
-        walls, room = scene.packet_walls(), np.ones((_FACES * self.nside, self.nside))
+        walls, room = scene.packet_walls(), np.ones(self.canvas_shape)
         if (
             depth_inside(walls, self.observer[None])[0] < 0 and not near.any()
         ):  # then part of the sky is empty
@@ -121,6 +122,17 @@ class Sky(View):
 
     def packet_rays(self, position: Floats, sight: Sight) -> Rays:
         return Rays(position, sight.towards, 0.0, sight.distance)
+
+    def canvas_rays(self) -> Rays:
+        outward = self._rays(math.inf, *(np.indices(self.canvas_shape).reshape(2, -1) + 0.5))
+        return Rays(outward.origin, -outward.towards, -math.inf, 0.0)
+
+    def polar_angles(self, centre: Floats, up: float, right: float) -> tuple[Floats, Floats]:
+        from astropy.coordinates import angular_separation, position_angle
+
+        place = healpix.healpix_to_lonlat(np.arange(self.shape[0]), self.nside, dx=up, dy=right, order="ring")
+        angles = (*centre, place[0].rad, place[1].rad)
+        return angular_separation(*angles), position_angle(*angles).rad
 
     def pixel_rays(self) -> Rays:
         return Rays(np.broadcast_to(self.observer, (*self.shape, 3)), -self._outward(), -math.inf, 0.0)

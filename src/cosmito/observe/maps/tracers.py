@@ -8,22 +8,41 @@ import numpy as np
 from cosmito.core.arrays import Array, Dimensional, Floats
 from cosmito.core.packets import kinetic_energies
 from cosmito.errors import InputError
+from cosmito.gas.local import LocalGas
 from cosmito.observe.arguments import Energies
-from cosmito.observe.particles import energy_bins, ionising_power
+from cosmito.observe.ionisation import ionising_power
+from cosmito.observe.particles import energy_bins
 from cosmito.observe.selection import Selection, warn_of_extrapolation
 from cosmito.processes.ionisation import IonisationProcess
 
-UNITS = {"energy_density": u.eV / u.cm**3, "ionisation_rate": u.s**-1, "spectral_index": u.one}
+TOTAL = "total_ionisation_rate"
+UNITS = {
+    "energy_density": u.eV / u.cm**3,
+    "ionisation_rate": u.s**-1,
+    "spectral_index": u.one,
+    TOTAL: u.s**-1,
+}
 
 
 class Tracers:
-    """The quantities of UNITS, each from sums over the packets in a volume."""
+    """The quantities of UNITS, each from sums over the packets in a volume.
+
+    Only for the total ionisation rate is there `gas`, and do the records go on beyond the `held` ones.
+    """
 
     def __init__(
-        self, records: Array, selection: Selection, process: IonisationProcess, index_range: Dimensional
+        self,
+        records: Array,
+        held: int,
+        gas: LocalGas | None,
+        selection: Selection,
+        process: IonisationProcess,
+        index_range: Dimensional,
     ) -> None:
         self._records, self._process = records, process
-        self._chosen, self._kinetic = selection.mask(records), kinetic_energies(records)
+        self._all_chosen, self._kinetic, self.gas = selection.mask(records), kinetic_energies(records), gas
+        self._chosen = self._all_chosen & (np.arange(len(records)) < held)
+        self.names = [name for name in UNITS if name != TOTAL or gas is not None]
         limits = Energies(index_range, "index_range").erg
         if len(limits) != 2 or limits[1] <= limits[0]:
             raise InputError(
@@ -40,6 +59,8 @@ class Tracers:
         if name == "ionisation_rate":
             warn_of_extrapolation([self._process], self._records, self._chosen, "ionisation rate")
             return [ionising_power(self._records, "H2", self._process) * self._chosen]
+        if name == TOTAL:
+            return [ionising_power(self._records, "H2", self._process, self.gas) * self._all_chosen]
         half = energy_bins(self._kinetic, self._edges)
         return [weight * (half == 1), weight * (half == 2)]
 

@@ -28,6 +28,10 @@ class View(ABC):
     shape: tuple[int, ...]
     #: Of one pixel, in steradians.
     solid_angle: float
+    #: That of the layers which `finish` takes.
+    canvas_shape: tuple[int, int]
+    #: The greatest angle from the centre within which it has every pixel, in radians.
+    radius: float
     #: The full width at half maximum in radians, or 0.
     beam: float
 
@@ -42,6 +46,14 @@ class View(ABC):
     @abstractmethod
     def pixel_rays(self) -> Rays:
         """Through the centre of each pixel, from afar to the observer."""
+
+    @abstractmethod
+    def canvas_rays(self) -> Rays:
+        """The same for each cell of the canvas."""
+
+    @abstractmethod
+    def polar_angles(self, centre: Floats, up: float, right: float) -> tuple[Floats, Floats]:
+        """The angle from a centre and the bearing about it, of the point at these fractions of each pixel's sides."""
 
     @abstractmethod
     def finish(self, painted: Floats) -> Floats:
