@@ -18,11 +18,13 @@ if len(sys.argv) > 1:  # Athena++'s driven turbulence, in a box of 1 with a soun
     )
     clouds["turbulent"] = (turbulent, "9e26 cm2/s", "9e24 cm2/s")
 
-bath = cm.Bath.interstellar("proton", "high", minimum="1 MeV", maximum="10 GeV")
+bath = cm.Bath.interstellar("proton", "high", minimum="0.1 MeV", maximum="10 GeV")
 edges, tables = np.geomspace(1e21, 2.5e22, 8) / u.cm**2, {}
 for name, (gas, along, across) in clouds.items():
     transport = cm.PowerLawTransport(along, across, index=1, reference_momentum="1 GeV/c")
-    sim = cm.Simulation(gas, transport, bath, boundary=cm.Sphere("3 pc"), secondaries=0, seed=1)
+    sim = cm.Simulation(
+        gas, transport, bath, boundary=cm.Sphere("3 pc"), secondaries=0, momentum_floor="0.1 MeV", seed=1
+    )
     tables[name] = sim.steady_state(packet_count=200_000).ionisation_by_column(edges)
 
 figure, axes = plt.subplots(figsize=(5.5, 3.8), layout="constrained")

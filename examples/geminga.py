@@ -11,7 +11,7 @@ AGE, EARTH = 342 * u.kyr, [0, 0, 250] * u.pc
 
 
 def diffusion(x, y, z, t, particle, gas, cosmic_rays, slow_radius=50 * PC):
-    at_100_tev = 4.5e27 if x * x + y * y + z * z < slow_radius**2 else 1.5e30
+    at_100_tev = 4.5e27 if x * x + y * y + z * z < slow_radius**2 else 4.5e29
     k = at_100_tev * (particle.kinetic_energy / (100 * TEV)) ** (1 / 3)
     return cm.coefficients(k_parallel=k, k_perp=k)
 
@@ -26,14 +26,14 @@ models = {
     ),
     "two zones": cm.CustomTransport(diffusion),
 }
-energies, halos, fluxes = np.geomspace(100, 1000, 4) * u.GeV, {}, {}
+energies, halos, fluxes = np.geomspace(100, 1000, 3) * u.GeV, {}, {}
 for name, transport in models.items():
     sim = cm.Simulation(gas, transport, pulsar, processes=["synchrotron", "inverse_compton"], seed=1)
-    image = sim.run(AGE, 30_000).image(
+    image = sim.run(AGE, 15_000).image(
         [8, 40] * u.TeV, "250 pc", band=True, width="20 deg", centre=0, neighbours=0
     )
     halos[name] = image.angular_profile(np.linspace(0, 8, 9) * u.deg)
-    fluxes[name] = sim.flux_at(EARTH, energies, "positron", packet_count=2000, time=AGE)
+    fluxes[name] = sim.flux_at(EARTH, energies, "positron", packet_count=20_000, time=AGE)
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.5), layout="constrained")
 for name in models:

@@ -13,18 +13,18 @@ gas = cm.UniformGas(
     composition=cm.Composition(H2=0.45, Hplus=0.1, He0=0.1),
     radiation=[cm.CMB, cm.Blackbody("45 K", energy_density="1000 eV/cm3")],
 )
-spectrum = cm.PowerLaw(-2.1, "10 MeV", "300 TeV")
+spectrum = cm.PowerLaw(-2.1, "10 MeV", "100 TeV")
 sources = [
-    cm.Source("proton", spectrum, "1.2e41 erg/s", position=starburst, packet_share=2),
+    cm.Source("proton", spectrum, "3e41 erg/s", position=starburst, packet_share=2),
     cm.Source("electron", spectrum, "1e40 erg/s", position=starburst),
 ]
 transport = cm.PowerLawTransport("1.5e27 cm2/s", "1.5e27 cm2/s", index=0.2)
-snapshot = cm.Simulation(gas, transport, sources, boundary=starburst, seed=1).steady_state(30_000)
+snapshot = cm.Simulation(gas, transport, sources, boundary=starburst, seed=1).steady_state(10_000)
 
 seen = {"distance": "3.5 Mpc", "direction": "x", "absorption": True}
 radio = snapshot.spectrum(np.geomspace(0.14, 140, 19) * u.GHz, unit="Jy", thermal=True, **seen)
-gamma = snapshot.spectrum(np.geomspace(0.1, 3e4, 23) * u.GeV, unit="erg/(cm2 s)", **seen)
-counts = snapshot.band_luminosity([0.1, 700, 1e5] * u.GeV, count=True, **seen)["total"]
+gamma = snapshot.spectrum(np.geomspace(0.1, 1e4, 21) * u.GeV, unit="erg/(cm2 s)", **seen)
+counts = snapshot.band_luminosity([0.1, 700, 1e4] * u.GeV, count=True, **seen)["total"]
 print(f"Above 100 MeV: {counts.sum():.2g}; Fermi-LAT found 1.6e-8 (Abdo et al. 2010).")
 print(f"Above 700 GeV: {counts[1]:.2g}; VERITAS found 3.7e-13 (Acciari et al. 2009).")
 

@@ -10,24 +10,23 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
 
-import astropy.units as u
 import numpy as np
 
+from cosmito.backward.guidance import Guidance
 from cosmito.backward.medium import Medium
 from cosmito.backward.parents import INDEX, Parents
 from cosmito.backward.points import PointSource
 from cosmito.backward.volumes import VolumeSource
 from cosmito.core.arrays import Array, Floats
 from cosmito.core.packets import PACKET, Fate, joined, selected
-from cosmito.core.regions import Box, DistributionModel
+from cosmito.core.regions import DistributionModel
 from cosmito.engine.energy.ledger import Ledger
 from cosmito.engine.problem import Problem
 from cosmito.engine.stepper import Interval, Stepper
 from cosmito.engine.unresolved import warn_of_unresolved
-from cosmito.sources.importance import as_importance
 from cosmito.sources.injection import Injection, Span
 
-_BATCH = 2048
+_BATCH, _BIRTHS = 2048, 50_000
 #: Where momentum can fall along a backward path, it may come down again from this far above the sources' highest.
 _HEADROOM = 1e3
 #: Sources that change are sampled at least the first, and at most the second, number of times along a path.
@@ -50,7 +49,7 @@ class _Generation:
     roots: Array
     #: What turns weight / p^2 into a factor on the number per volume and momentum.
     factors: Floats
-    #: The worth of the first path of its species: that factor times p^INDEX, at its start.
+    #: The worth of the first path of its species: that factor times p^INDEX and the importance, at its start.
     worths: Floats
 
     def __post_init__(self) -> None:
@@ -86,15 +85,27 @@ class BackwardPaths:
         high = np.max(aims[:, :3] + aims[:, 3:6], axis=0, initial=-math.inf)
         if len(aims) > _MOST_AIMS:
             aims = np.array([[*(low + high) / 2, *(high - low) / 2, np.quantile(aims[:, 6], 0.1)]])
-        # Paths are split on their way to sources that lie together, far from the observer.
-        far = len(aims) and np.linalg.norm(observer - (low + high) / 2, axis=1).min() > math.dist(low, high)
-        splits = far and not problem.baths and medium.half_period == math.inf
-        problem = replace(problem, importance=as_importance(Box(low * u.cm, high * u.cm)) if splits else None)
+        problem = replace(problem, importance=self._guidance(aims, low, high))
         briefest = min([horizon / _FEWEST_STRATA, *(source.briefest for _, source in self._sources)])
         nothing = Injection((), 0, Span(0.0, 1.0, 0, 0), 0.0)
         self._stepper = Stepper(problem, nothing, seed, horizon, steady=medium.steady)
         self._stepper.reverse(aims, ceiling, max(briefest, horizon / _MOST_STRATA))
         self._ledger = Ledger()
+
+    def _guidance(self, aims: Floats, low: Floats, high: Floats) -> Guidance | None:
+        """Paths are split on their way to sources that lie together in a box, far from the observer."""
+        problem, medium = self._problem, self._medium
+        if not len(aims) or problem.baths or medium.half_period < math.inf:
+            return None
+        distance = float(np.linalg.norm(self._observer - (low + high) / 2, axis=1).min())
+        if distance < math.dist(low, high):
+            return None
+        span = Span(medium.start, 1.0 if medium.steady else medium.now, _BIRTHS, 0, even_points=True)
+        births = problem.injection(0, span, span.start, steady=medium.steady).between(span.start, span.end)
+        records = births.make(range(len(births)))
+        return (
+            Guidance(medium, records, (low + high) / 2, aims[:, 6].min(), distance) if len(records) else None
+        )
 
     def _met(self, index: int) -> Any:
         source, medium = self._problem.sources[index], self._medium
@@ -115,9 +126,9 @@ class BackwardPaths:
             species,
         )
         records["time"], records["source"] = -self._medium.now, 0
-        paths = _Generation(records, np.arange(len(momenta)), momenta**2, momenta**INDEX)
+        paths = _Generation(records, np.arange(len(momenta)), momenta**2, np.full(len(momenta), np.nan))
         if self._stepper.problem.importance:
-            self._aim(records)
+            self._stepper.aim(records, (), len(records))
         totals, number = np.zeros(len(momenta)), 0
         while len(paths.records):
             self._follow(paths, number)
@@ -133,7 +144,7 @@ class BackwardPaths:
             records["family"] + np.uint64(number << 40),
             records["position"],
         )
-        records["importance"] = np.nan
+        records["importance"] = np.nan if self._stepper.problem.importance else 0
         knots = [] if medium.steady else [-knot for knot in self._problem.gas.knots(medium.start, medium.now)]
         stops = [-medium.now, *knots[::-1], math.inf if medium.steady else -medium.start]
         batches = [records[first : first + _BATCH] for first in range(0, len(records), _BATCH)]
@@ -173,10 +184,14 @@ class BackwardPaths:
             weight = own["weight"] * paths.factors[rows] / momentum**2
             for source in (source for kind, source in self._sources if kind == species):
                 np.add.at(paths.scores, rows, weight * source.injection(position, time, momentum))
+            gain = momentum**INDEX * np.exp(own["importance"].astype(float))
+            first = np.unique(rows, return_index=True)[1]
+            first = first[np.isnan(paths.worths[rows[first]])]  # a path's first sample is close to its start
+            paths.worths[rows[first]] = gain[first]
             channels = [(n, each) for n, each in enumerate(self._parents.channels) if each.species == species]
             amounts = self._medium.amounts([each.target for _, each in channels], position, time)
             for (index, channel), amount in zip(channels, amounts, strict=True):
-                chances = weight * momentum**INDEX * amount * self._parents.rate(channel, momentum)
+                chances = weight * gain * amount * self._parents.rate(channel, momentum)
                 _offer(paths, int(channel.product >= 0), index, own, chances, random)
 
     def _score_ends(self, paths: _Generation, records: Array) -> None:
@@ -191,25 +206,6 @@ class BackwardPaths:
                 found[own] += source.at_start(records["position"][own], momentum[own])
         np.add.at(paths.scores, rows, found * records["weight"] * paths.factors[rows] / momentum**2)
 
-    def _aim(self, records: Array) -> None:
-        """Fit the importance to the paths' starts, and to the time in which the sources shine."""
-        medium, sample = self._medium, records[:: len(records) // _BATCH + 1].copy()
-        sample["time"] = medium.now
-        first = min(
-            np.nan_to_num(each.emitters["start"], nan=medium.start).min() for each in self._problem.sources
-        )
-        ends = (
-            np.where(
-                np.isnan(each.emitters["end"]),
-                np.nan_to_num(each.emitters["start"], nan=medium.start),
-                each.emitters["end"],
-            ).max()
-            + each.longest_delay()
-            for each in self._problem.sources
-        )
-        looks = () if medium.steady else (-min(max(ends), medium.now), -max(first, medium.start))
-        self._stepper.aim(sample, looks, len(records))
-
     def _next(self, paths: _Generation, random: np.random.Generator) -> _Generation:
         parts = [(paths.records[:0], paths.roots[:0], np.zeros(0), np.zeros(0))]
         for index, channel in enumerate(self._parents.channels):
@@ -221,7 +217,7 @@ class BackwardPaths:
             first = worth if made else paths.worths[rows]
             least = 0 if made else _FAINT * first
             kept = worth > random.random(len(rows)) * least
-            factors = np.maximum(worth, least) * records["momentum"] ** (2 - INDEX)
+            factors = np.maximum(worth, least) * records["momentum"] ** (2 - INDEX) / np.exp(records["importance"].astype(float))
             parts.append((records[kept], paths.roots[rows[kept]], factors[kept], first[kept]))
         records, *others = zip(*parts, strict=True)
         return _Generation(np.concatenate(records, dtype=PACKET), *map(np.concatenate, others))

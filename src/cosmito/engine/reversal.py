@@ -93,9 +93,10 @@ def sample_backward(block: Record, physics: Physics, batch: Batch) -> None:
             length = smaller(_stratum_length(block, physics.aims, lane), block.duration[lane] - start)
             block.stratum_length[lane], block.stratum_end[lane] = length, start + length
             block.deadline[lane] = smaller(start + length * random.uniform(words[0]), block.duration[lane])
-            block.transport.horizon[lane] = smaller(
-                block.elapsed[lane] + 5 * block.sample_scale[lane], settings.horizon
-            )
+            if settings.steady:
+                block.transport.horizon[lane] = smaller(
+                    block.elapsed[lane] + 5 * block.sample_scale[lane], settings.horizon
+                )
         if block.optical_depth[lane] > _DIM:
             block.optical_depth[lane] -= math.log(2)
             block.weight[lane] *= 2

@@ -25,7 +25,9 @@ _WINDOW = math.log(2)
 _CHANGE, _ADAPTING = 0.6, 2.0
 #: A run has at least this many steps, in which to notice a change.
 _FEWEST_STEPS = 16.0
-_MOST_COPIES = 1e15
+_MOST_COPIES = 1e6
+#: Backward paths are split no further once each of a batch has become this many. No other run may depend on batches.
+_MOST_PATHS = 100
 
 
 @stage
@@ -69,6 +71,8 @@ def _play(block: Record, batch: Batch, lane: int, change: float) -> None:
         batch.spent[rows.SAMPLING_NOISE, lane] += (weight - block.weight[lane]) * energy
         block.fate[lane] = RUNNING if survives else GONE
         block.packets_gained -= not survives
+        return
+    if settings.backward and block.packets_gained > _MOST_PATHS * len(batch.packets):
         return
     count = math.floor(min(math.exp(change) + 0.5, _MOST_COPIES))
     block.weight[lane], block.copies_left[lane] = weight / count, count - 1

@@ -78,9 +78,7 @@ class Stepper:
         """Fit the importance to a sample of the run's `births`, and to the times at which it is looked at."""
         problem = self.problem
         assert problem.importance is not None
-        run = Circumstances(
-            problem.gas, problem.transport, problem.wrapping, births, looks, bool(self._settings["backward"])
-        )
+        run = Circumstances(problem.gas, problem.transport, problem.wrapping, births, looks)
         self._importance, self._packet_count = problem.importance.parameters(run), packet_count
 
     def reverse(self, aims: Floats, ceiling: float, longest_stratum: float) -> None:
@@ -222,6 +220,7 @@ class Stepper:
         growth = block["packets_gained"] / len(batch.packets)
         if (
             block["packets_gained"] > _MANY_COPIES
+            and not self._settings["backward"]
             and growth * self._packet_count * _PER_PACKET > node_memory() * launched_size() / ranks_on_node()
         ):
             raise InputError(

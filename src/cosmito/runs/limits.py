@@ -67,7 +67,7 @@ def warn_of_floor(budget: dict[str, float]) -> None:
     if ionising > 0 and (fraction := cut / (cut + ionising + budget["coulomb"])) > _BELOW_FLOOR:
         warn(
             f"Packets removed at the momentum floor take {fraction:.0%} of the energy that would ionise, "
-            "so ionisation rates are low by about that much, and in places by more. If you need those rates, "
+            "so primary ionisation rates are low by about that much, and in places by more. If you need those rates, "
             "lower momentum_floor, for example to '0.1 MeV'."
         )
 

@@ -219,7 +219,9 @@ def modulation(trial: Trial) -> None:
         return p**-2.7 * hyp1f1(2 * 4.7 / 3, 2, 2 * r) / hyp1f1(2 * 4.7 / 3, 2, 2)
 
     gas, count = AnalyticGas(_wind, 0.2 * _LENGTH * u.cm), trial.count(2e6, 2e4)
-    simulation = trial.simulation(gas, _isotropic(), sources=_bath(-2.7, 1, 300), boundary=_SPHERE, importance=_depth)
+    simulation = trial.simulation(
+        gas, _isotropic(), sources=_bath(-2.7, 1, 300), boundary=_SPHERE, importance=_depth
+    )
     forward = _in_shells(_steady(simulation, count), exact, _SHELLS, (1, 6))
     _report(
         trial,

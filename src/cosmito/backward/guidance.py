@@ -1,0 +1,174 @@
+"""The importance of a backward path is the density of cosmic rays where it is, which is what is being sought.
+
+A rough one serves, since it changes only the noise. This one solves for diffusion in spheres about the sources,
+with the coefficient and the rate of loss averaged over each sphere.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cosmito.backward.medium import Medium
+from cosmito.core.arrays import Array, Floats, Record
+from cosmito.core.regions import depth_inside, direction
+from cosmito.numerics import maths
+from cosmito.numerics.compiler import kernel, specialised
+from cosmito.numerics.maths import clamp
+from cosmito.sources.importance import Circumstances, Importance
+from cosmito.transport.interface import TRANSPORT_KERNEL
+
+_RADII, _TIMES, _PER_DECADE, _DIRECTIONS = 128, 128, 4, 12
+#: The edges of the shells are even in ln(1 + r / core) + this many times r / (r + the observer's distance).
+_EVENNESS = 20.0
+#: A step in time is 2 to this power implicit ones, so that Gaussian tails come out right.
+_SQUARINGS = 7
+#: The least and greatest importance, over that at the observer.
+_RANGE = 1 / 30, 1e35
+_CENTRE, _CORE, _DISTANCE, _PER_PLACE, _START, _PER_TIME, _STEPS, _LOWEST, _PER_LOG, _NODES, _TABLE = (
+    0,
+    *range(3, 13),
+)
+
+
+class Guidance(Importance):
+    """For sources about `centre` that are seen from a `distance`, and whose least scale is `core`.
+
+    `births` is a sample of their packets.
+    """
+
+    def __init__(self, medium: Medium, births: Array, centre: Floats, core: float, distance: float) -> None:
+        self._medium, self._births, self._centre, self._core, self._distance = (
+            medium,
+            births,
+            centre,
+            core,
+            distance,
+        )
+        reach = np.geomspace(1e-3 * core, 30 * distance, 2000)
+        places = np.log1p(reach / core) + _EVENNESS * reach / (reach + distance)
+        self._per_place = _RADII / places[-1]
+        self._edges = np.interp(np.arange(_RADII + 1) / self._per_place, places, reach)
+        self._middles, self._volumes = (self._edges[1:] + self._edges[:-1]) / 2, np.diff(self._edges**3) / 3
+
+    def kernel(self) -> Any:
+        return specialised(_look_up, TRANSPORT_KERNEL)
+
+    def describe(self) -> dict[str, Any]:
+        return {"type": "guidance"}
+
+    def parameters(self, run: Circumstances) -> Floats:
+        medium, starts = self._medium, run.births
+        low, high = np.log(
+            [starts["momentum"].min(), 1.5 * max(starts["momentum"].max(), self._births["momentum"].max())]
+        )
+        nodes, width = np.linspace(
+            low, high, 2 + int(_PER_DECADE * (high - low) / math.log(10)), retstep=True
+        )
+        tables = np.maximum(self._solved(nodes, float(width), int(starts["species"][0])), 0)
+        seen = tables[:, -1, np.searchsorted(self._edges, self._distance) - 1]
+        if not len(lit := np.flatnonzero(seen > 1e-200)):
+            tables, seen, lit = np.ones_like(tables), np.ones_like(seen), np.arange(len(seen))
+        nearest = lit[
+            abs(np.arange(len(seen))[:, None] - lit).argmin(axis=1)
+        ]  # stands in where nothing arrives
+        tables, here = tables[nearest], seen[nearest][nodes < np.log(starts["momentum"].max()) + width].min()
+        pace = 0 if medium.steady else _TIMES / (medium.now - medium.start)
+        head = *self._centre, self._core, self._distance, self._per_place, medium.start, pace, tables.shape[1]
+        return np.array(
+            [
+                *head,
+                low,
+                (len(nodes) - 1) / (high - low),
+                len(nodes),
+                *np.log(np.clip(tables / here, *_RANGE)).ravel(),
+            ]
+        )
+
+    def _rates(self, momentum: float, species: int) -> tuple[Floats, Floats]:
+        """The matrix that gives -dN/dt from diffusion and collisions, and -d ln p / dt."""
+        medium, turns = self._medium, np.arange(_DIRECTIONS) + 0.5
+        rays = direction(np.array([turns / _DIRECTIONS, turns * (math.sqrt(5) - 1) / 2]))
+        points = self._centre + (self._middles[:, None, None] * rays).reshape(-1, 3)
+        inside, ones = depth_inside(medium.walls, points) > 0, np.ones(len(points))
+        found = medium.at(
+            points[inside],
+            ones[inside] * (medium.start + medium.now) / 2,
+            ones[inside] * momentum,
+            species,
+            0,
+        )
+        shell, count = np.flatnonzero(inside) // _DIRECTIONS, inside.reshape(_RADII, -1).sum(axis=1)
+        values = np.trace(found.tensor, axis1=1, axis2=2) / 3, found.left_out, np.maximum(found.cooling, 0)
+        k, loss, cooling = (
+            np.interp(
+                self._middles,
+                self._middles[count > 0],
+                (np.bincount(shell, each, _RADII) / np.maximum(count, 1))[count > 0],
+            )
+            for each in values
+        )
+        resistances = np.diff(self._edges) / 2 / np.maximum(k, 1e-9 * k.max() + 1)
+        conductances = self._edges[1:] ** 2 / (resistances + np.append(resistances[1:], 0))
+        matrix = np.diag(conductances + np.append(0, conductances[:-1]) + loss * self._volumes)
+        matrix -= np.diag(conductances[:-1], 1) + np.diag(conductances[:-1], -1)
+        return matrix / self._volumes[:, None], cooling
+
+    def _solved(self, nodes: Floats, width: float, species: int) -> Floats:
+        """[node, time, shell], at the end of each step. Cooling hands particles down from node to node, `width` apart in ln p.
+
+        Each is the density times the rate of cooling, since the weight of a path grows as that rate.
+        """
+        medium, births = self._medium, self._births
+        radius = np.hypot(np.linalg.norm(births["position"] - self._centre, axis=1), self._core)
+        times = (
+            np.linspace(medium.start, medium.now, _TIMES + 1) if not medium.steady else np.array([-1.0, 2.0])
+        )
+        edges = np.append(nodes - width / 2, nodes[-1] + width / 2), times, self._edges
+        made = (
+            np.histogramdd(
+                (np.log(births["momentum"]), births["time"], radius), edges, weights=births["weight"]
+            )[0]
+            / self._volumes
+        )
+        made /= made.max() or 1
+        found, handed, dt = np.zeros_like(made), np.zeros_like(made[0]), times[1] - times[0]
+        for index in reversed(range(len(nodes))):
+            rates, cooling = self._rates(math.exp(nodes[index]), species)
+            rates, fresh, density = rates + np.diag(cooling / width), made[index] + handed, np.zeros(_RADII)
+            if medium.steady:
+                found[index] = np.linalg.solve(rates, fresh[0] / dt)
+            else:
+                step = np.maximum(np.linalg.inv(np.eye(_RADII) + rates * dt / 2**_SQUARINGS), 0)
+                step, held = (
+                    np.linalg.matrix_power(step, 2**_SQUARINGS),
+                    np.linalg.inv(np.eye(_RADII) + rates * dt),
+                )
+                for row, each in enumerate(fresh):
+                    found[index, row] = density = step @ density + held @ each
+            handed = found[index] * cooling * dt / width
+            found[index] *= np.median(cooling) or 1
+        return found
+
+
+@kernel
+def _look_up(lanes: Record, probe: Record, numbers: Floats) -> None:
+    """The engine's clock runs through -t."""
+    steps = int(numbers[_STEPS])
+    for lane in range(probe.count):
+        squared = 0.0
+        for axis in range(3):
+            squared += (probe.position[axis, lane] - numbers[_CENTRE + axis]) ** 2
+        radius = math.sqrt(squared)
+        place = maths.log(1 + radius / numbers[_CORE]) + _EVENNESS * radius / (radius + numbers[_DISTANCE])
+        shell = clamp(place * numbers[_PER_PLACE] - 0.5, 0.0, _RADII - 1.001)
+        node = clamp(
+            (maths.log(lanes.momentum[lane]) - numbers[_LOWEST]) * numbers[_PER_LOG],
+            0.0,
+            numbers[_NODES] - 1.001,
+        )
+        step = int(clamp((-probe.time[lane] - numbers[_START]) * numbers[_PER_TIME], 0.0, steps - 1.0))
+        first, logarithm = _TABLE + (int(node) * steps + step) * _RADII + int(shell), 0.0
+        for row, part in ((first, 1 - node % 1), (first + steps * _RADII, node % 1)):
+            logarithm += part * (numbers[row] + shell % 1 * (numbers[row + 1] - numbers[row]))
+        lanes.trial[0, lane] = maths.exp(logarithm)
