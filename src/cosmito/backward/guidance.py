@@ -31,6 +31,25 @@ _CENTRE, _CORE, _DISTANCE, _PER_PLACE, _START, _PER_TIME, _STEPS, _LOWEST, _PER_
 )
 
 
+class Even(Importance):
+    """It leaves all to the momentum: see engine.splitting."""
+
+    def kernel(self) -> Any:
+        return specialised(_one, TRANSPORT_KERNEL)
+
+    def describe(self) -> dict[str, Any]:
+        return {"type": "even"}
+
+    def parameters(self, run: Circumstances) -> Floats:
+        return np.zeros(0)
+
+
+@kernel
+def _one(lanes: Record, probe: Record, numbers: Floats) -> None:
+    for lane in range(probe.count):
+        lanes.trial[0, lane] = 1.0
+
+
 class Guidance(Importance):
     """For sources about `centre` that are seen from a `distance`, and whose least scale is `core`.
 
@@ -99,7 +118,11 @@ class Guidance(Importance):
             0,
         )
         shell, count = np.flatnonzero(inside) // _DIRECTIONS, inside.reshape(_RADII, -1).sum(axis=1)
-        values = np.trace(found.tensor, axis1=1, axis2=2) / 3, found.left_out, np.maximum(found.cooling, 0)
+        # A coefficient that is too large only guides less than it might, so it allows for flows and anisotropy.
+        spreading = (
+            np.linalg.eigvalsh(found.tensor)[:, 2] + np.linalg.norm(found.drift, axis=1) * self._distance
+        )
+        values = spreading, found.left_out, np.maximum(found.cooling, 0)
         k, loss, cooling = (
             np.interp(
                 self._middles,
@@ -115,7 +138,7 @@ class Guidance(Importance):
         return matrix / self._volumes[:, None], cooling
 
     def _solved(self, nodes: Floats, width: float, species: int) -> Floats:
-        """[node, time, shell], at the end of each step. Cooling hands particles down from node to node, `width` apart in ln p.
+        """[node, time, shell], at the end of each step. Cooling hands particles down the nodes, `width` apart in ln p.
 
         Each is the density times the rate of cooling, since the weight of a path grows as that rate.
         """

@@ -10,21 +10,25 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
 
+import astropy.units as u
 import numpy as np
 
-from cosmito.backward.guidance import Guidance
+from cosmito.backward.guidance import Even, Guidance
 from cosmito.backward.medium import Medium
 from cosmito.backward.parents import INDEX, Parents
 from cosmito.backward.points import PointSource
 from cosmito.backward.volumes import VolumeSource
 from cosmito.core.arrays import Array, Floats
+from cosmito.core.models import model_of
 from cosmito.core.packets import PACKET, Fate, joined, selected
 from cosmito.core.regions import DistributionModel
 from cosmito.engine.energy.ledger import Ledger
 from cosmito.engine.problem import Problem
 from cosmito.engine.stepper import Interval, Stepper
 from cosmito.engine.unresolved import warn_of_unresolved
+from cosmito.gas.uniform import UniformGas
 from cosmito.sources.injection import Injection, Span
+from cosmito.transport.evaluation import evaluate
 
 _BATCH, _BIRTHS = 2048, 50_000
 #: Where momentum can fall along a backward path, it may come down again from this far above the sources' highest.
@@ -85,7 +89,7 @@ class BackwardPaths:
         high = np.max(aims[:, :3] + aims[:, 3:6], axis=0, initial=-math.inf)
         if len(aims) > _MOST_AIMS:
             aims = np.array([[*(low + high) / 2, *(high - low) / 2, np.quantile(aims[:, 6], 0.1)]])
-        problem = replace(problem, importance=self._guidance(aims, low, high))
+        problem = replace(problem, importance=self._guidance(aims, low, high) or (Even() if gains else None))
         briefest = min([horizon / _FEWEST_STRATA, *(source.briefest for _, source in self._sources)])
         nothing = Injection((), 0, Span(0.0, 1.0, 0, 0), 0.0)
         self._stepper = Stepper(problem, nothing, seed, horizon, steady=medium.steady)
@@ -126,25 +130,42 @@ class BackwardPaths:
             species,
         )
         records["time"], records["source"] = -self._medium.now, 0
-        paths = _Generation(records, np.arange(len(momenta)), momenta**2, np.full(len(momenta), np.nan))
         if self._stepper.problem.importance:
             self._stepper.aim(records, (), len(records))
+        worths = momenta**INDEX * np.exp(self._log_importance(records))
+        paths = _Generation(records, np.arange(len(momenta)), momenta**2, worths)
         totals, number = np.zeros(len(momenta)), 0
         while len(paths.records):
             self._follow(paths, number)
             totals += np.bincount(paths.roots, paths.scores, len(totals))
-            paths, number = self._next(paths, np.random.default_rng([self._seed, number])), number + 1
+            paths, number = (
+                self._next(paths, 3 * len(momenta), np.random.default_rng([self._seed, number])),
+                number + 1,
+            )
         warn_of_unresolved(self._ledger)
         return totals
 
+    def _log_importance(self, records: Array) -> Floats:
+        if not self._stepper.problem.importance:
+            return np.zeros(len(records))
+        anywhere = model_of(
+            UniformGas("1 cm-3", [0, 0, 1] * u.uG)
+        )  # the kernel reads no gas, and its time is reversed
+        kernel = self._stepper.problem.importance.kernel(), self._stepper.importance_parameters
+        return np.log(evaluate(*kernel, anywhere, records, records["position"]).values[0])
+
     def _follow(self, paths: _Generation, number: int) -> None:
         medium, records = self._medium, paths.records.copy()
-        records["family"], records["weight"], records["fate"] = np.arange(len(records)), 1, Fate.HELD
+        records["family"], records["fate"] = np.arange(len(records)), Fate.HELD
         records["id"], records["birth_position"] = (
             records["family"] + np.uint64(number << 40),
             records["position"],
         )
-        records["importance"] = np.nan if self._stepper.problem.importance else 0
+        records["birth_momentum"] = records["momentum"]
+        # The weight times the importance starts at 1, and splitting leaves that product alone.
+        records["importance"] = self._log_importance(records)
+        records["weight"] = np.exp(-records["importance"].astype(float))
+        paths.factors = paths.factors / records["weight"]
         knots = [] if medium.steady else [-knot for knot in self._problem.gas.knots(medium.start, medium.now)]
         stops = [-medium.now, *knots[::-1], math.inf if medium.steady else -medium.start]
         batches = [records[first : first + _BATCH] for first in range(0, len(records), _BATCH)]
@@ -185,9 +206,6 @@ class BackwardPaths:
             for source in (source for kind, source in self._sources if kind == species):
                 np.add.at(paths.scores, rows, weight * source.injection(position, time, momentum))
             gain = momentum**INDEX * np.exp(own["importance"].astype(float))
-            first = np.unique(rows, return_index=True)[1]
-            first = first[np.isnan(paths.worths[rows[first]])]  # a path's first sample is close to its start
-            paths.worths[rows[first]] = gain[first]
             channels = [(n, each) for n, each in enumerate(self._parents.channels) if each.species == species]
             amounts = self._medium.amounts([each.target for _, each in channels], position, time)
             for (index, channel), amount in zip(channels, amounts, strict=True):
@@ -206,7 +224,8 @@ class BackwardPaths:
                 found[own] += source.at_start(records["position"][own], momentum[own])
         np.add.at(paths.scores, rows, found * records["weight"] * paths.factors[rows] / momentum**2)
 
-    def _next(self, paths: _Generation, random: np.random.Generator) -> _Generation:
+    def _next(self, paths: _Generation, most: int, random: np.random.Generator) -> _Generation:
+        """No channel's paths are split into more than `most`."""
         parts = [(paths.records[:0], paths.roots[:0], np.zeros(0), np.zeros(0))]
         for index, channel in enumerate(self._parents.channels):
             made = int(channel.product >= 0)
@@ -216,9 +235,17 @@ class BackwardPaths:
             records["species"], worth = channel.parent, paths.chances[made, rows] * correction
             first = worth if made else paths.worths[rows]
             least = 0 if made else _FAINT * first
-            kept = worth > random.random(len(rows)) * least
-            factors = np.maximum(worth, least) * records["momentum"] ** (2 - INDEX) / np.exp(records["importance"].astype(float))
-            parts.append((records[kept], paths.roots[rows[kept]], factors[kept], first[kept]))
+            copies = (worth > random.random(len(rows)) * least) * np.maximum(
+                worth // np.maximum(first, 1e-300), 1
+            )
+            copies = np.ceil(copies * min(1, most / max(copies.sum(), 1))).astype(int)
+            kept = np.repeat(np.arange(len(rows)), copies)
+            factors = (
+                np.maximum(worth, least)
+                * records["momentum"] ** (2 - INDEX)
+                / np.exp(records["importance"].astype(float))
+            )
+            parts.append((records[kept], paths.roots[rows[kept]], factors[kept] / copies[kept], first[kept]))
         records, *others = zip(*parts, strict=True)
         return _Generation(np.concatenate(records, dtype=PACKET), *map(np.concatenate, others))
 

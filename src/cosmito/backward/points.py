@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from cosmito.backward.medium import Medium
+from cosmito.backward.medium import Conditions, Medium
 from cosmito.core.arrays import Array, Floats
 from cosmito.core.regions import depth_inside
 from cosmito.errors import InputError
@@ -25,6 +25,8 @@ _REACH = 5.0
 _ALIKE, _COOLING, _LEFT_OUT = 0.05, 0.03, 0.01
 #: A burst's first stretch lasts from this fraction of tau to all of it, and takes at most this much of the time since.
 _SHORTEST, _OF_AGE = 0.8, 0.95
+#: The parts of the first stretch after which a medium that changes is tried.
+_LATER = np.linspace(0.125, 1, 8)
 _NODES_PER_DECADE, _HALVINGS = 4, 60
 _AROUND = np.array(
     [each for each in itertools.product((-1, 0, 1), repeat=3) if sum(map(abs, each)) in (1, 3)]
@@ -118,51 +120,44 @@ class PointSource:
                 f"position is on sources[{self._index}], where the flux is infinite. Move it, or give the source a "
                 "size."
             )
+        age = math.inf if medium.steady else now - self._start[emitter] - self._source.delays(momentum)
+        age = np.where(age > 0, age, math.inf) * np.ones(len(time))
+        room = np.clip(
+            np.minimum(depth_inside(medium.walls, position), medium.half_period), 1e-9 * medium.size, 1e60
+        )
         with np.errstate(divide="ignore", invalid="ignore"):
+            shining = np.maximum(np.minimum(reached_in(distance), age / 2), since)
             limits = [
-                np.where(
-                    instant,
-                    np.where(since > 0, since, now - medium.start),
-                    np.maximum(reached_in(distance), since),
-                ),
-                reached_in(
-                    np.clip(
-                        np.minimum(depth_inside(medium.walls, position), medium.half_period),
-                        1e-9 * medium.size,
-                        1e60,
-                    )
-                ),
+                np.where(instant, np.where(since > 0, since, now - medium.start), shining),
+                reached_in(room),
                 _COOLING / abs(here.cooling),
                 _LEFT_OUT / here.left_out,
-                np.full(len(time), _LEFT_OUT * (now - medium.start) if medium.changes else np.inf),
+                np.where(instant, 1, _LEFT_OUT) * (now - medium.start if medium.changes else np.inf),
             ]
         tau, rows = np.fmin.reduce(limits), np.arange(len(time))
+
+        def reach(rows: Array) -> Floats:
+            """Far in a tail, the particles that arrive are those which head for the observer from the start."""
+            width = np.sqrt(2 * most[rows] * tau[rows])
+            return np.maximum(_REACH * width, distance[rows] * tau[rows] / age[rows] + (_REACH - 2) * width)
+
+        trials = [(offset, 0.0) for offset in _OFFSETS if medium.varies]
+        trials += [(np.zeros(3), later) for later in _LATER if medium.changes]
         for _ in range(_HALVINGS):
-            uneven, width = np.zeros(len(rows), bool), np.sqrt(2 * most[rows] * tau[rows])
-            for offset in _OFFSETS if medium.varies else ():
-                place = position[rows] + tau[rows, None] * here.drift[rows] + _REACH * width[:, None] * offset
-                there = medium.at(place, time[rows], momentum[rows], *kind)
-                uneven |= (
-                    abs(there.tensor - here.tensor[rows]).max(axis=(1, 2))
-                    > _ALIKE * np.sqrt(least * most)[rows]
-                )
-                uneven |= (
-                    abs(there.drift - here.drift[rows]).max(axis=1) * tau[rows] > _LEFT_OUT * _REACH * width
-                )
-                uneven |= (abs(there.cooling - here.cooling[rows]) + there.left_out) * tau[
-                    rows
-                ] > 2 * _LEFT_OUT
+            far, own = reach(rows), Conditions(*(each[rows] for each in here))
+            uneven = far > 1.01 * room[rows]
+            for offset, later in trials:
+                place = position[rows] + tau[rows, None] * own.drift + far[:, None] * offset
+                there = medium.at(place, time[rows] + later * tau[rows], momentum[rows], *kind)
+                tensor, drift, cooling = (abs(a - b) for a, b in zip(there[:3], own[:3], strict=True))
+                uneven |= tensor.max(axis=(1, 2)) > _ALIKE * np.sqrt(least * most)[rows]
+                uneven |= drift.max(axis=1) * tau[rows] > _LEFT_OUT * far
+                uneven |= (cooling + there.left_out) * tau[rows] > 2 * _LEFT_OUT
             if not len(rows := rows[uneven]):
                 break
             tau[rows] /= 2
-        return np.array(
-            [
-                tau,
-                here.cooling,
-                np.sqrt(2 * least * tau),
-                (_REACH + 1) * np.sqrt(2 * most * tau) + speed * tau,
-            ]
-        )
+        radius = reach(np.arange(len(time))) + np.sqrt(2 * most * tau) + speed * tau
+        return np.array([tau, here.cooling, np.sqrt(2 * least * tau), radius])
 
     def aims(self) -> Floats:
         """Rows of a centre, half-widths and the least scale, for engine.reversal."""

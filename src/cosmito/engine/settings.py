@@ -51,6 +51,7 @@ SETTINGS = np.dtype(
         ("size", "f8"),  # the least half-width of the walls
         ("wall_scale", "f8"),  # the same, or less if a bath's layer must be resolved
         ("ceiling", "f8"),  # the momentum above which a backward path ends
+        ("lowest_injected", "f8"),  # the least momentum of any source
         ("longest_stratum", "f8"),  # see engine.reversal
         ("top_speed", "f8"),  # the largest component of the velocity on a mesh
         ("cell_size", "f8"),  # of its coarsest level

@@ -25,6 +25,9 @@ _WINDOW = math.log(2)
 _CHANGE, _ADAPTING = 0.6, 2.0
 #: A run has at least this many steps, in which to notice a change.
 _FEWEST_STEPS = 16.0
+#: A backward path is also split as its unsplit weight times p to minus this power rises above its first value.
+#: The distribution function falls so at a strong shock.
+_INDEX = 4.0
 _MOST_COPIES = 1e6
 #: Backward paths are split no further once each of a batch has become this many. No other run may depend on batches.
 _MOST_PATHS = 100
@@ -35,9 +38,11 @@ def split_packets(block: Record, batch: Batch, models: Models) -> None:
     evaluate_importance(block, block.transport, block.probe, models.importance)
     for lane in range(block.count):
         block.scratch[lane] = maths.log(block.transport.trial[0, lane])
+    for lane in range(block.count if block.settings.backward else 0):
+        momentum = larger(block.transport.momentum[lane], block.settings.lowest_injected)
+        worth = _INDEX * math.log(batch.packets[block.slot[lane]].birth_momentum / momentum)
+        block.scratch[lane] += larger(0.0, worth + math.log(block.weight[lane]) + block.importance[lane])
     for lane in range(block.count):
-        if math.isnan(block.importance[lane]):  # a backward path starts with the importance of its place
-            block.importance[lane] = block.scratch[lane]
         change = block.scratch[lane] - block.importance[lane]
         if not abs(change) < math.inf:
             block.bad_importance = lane + 1

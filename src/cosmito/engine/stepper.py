@@ -69,7 +69,7 @@ class Stepper:
         )
         self._advance = specialised(loop.advance, loop.SIGNATURE)
         self._models: Models | None = None
-        self._importance, self._packet_count = np.zeros(0), 0
+        self.importance_parameters, self._packet_count = np.zeros(0), 0
         for layer in injection.layers.values():
             settings["wall_scale"] = min(settings["wall_scale"], _LAYER_SCALE * layer.thinnest)
         self._thread = threading.local()
@@ -79,13 +79,14 @@ class Stepper:
         problem = self.problem
         assert problem.importance is not None
         run = Circumstances(problem.gas, problem.transport, problem.wrapping, births, looks)
-        self._importance, self._packet_count = problem.importance.parameters(run), packet_count
+        self.importance_parameters, self._packet_count = problem.importance.parameters(run), packet_count
 
     def reverse(self, aims: Floats, ceiling: float, longest_stratum: float) -> None:
         """Follow paths backward from now on, up to the momentum `ceiling`: see engine.reversal."""
         settings, physics = self._settings, self._physics
         settings["backward"] = settings["weights_change"] = True
         settings["collides"] = False
+        settings["lowest_injected"] = min(source.sampler.lowest for source in self.problem.sources)
         settings["ceiling"], settings["longest_stratum"], self._extras_per_round = (
             ceiling,
             longest_stratum,
@@ -127,7 +128,7 @@ class Stepper:
             sampler.data,
             lines.data if lines else GasData(),
             self.problem.transport.parameters,
-            self._importance,
+            self.importance_parameters,
         )
 
     def inject(self, births: Births, numbers: range) -> Outcome:

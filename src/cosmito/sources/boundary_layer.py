@@ -163,5 +163,5 @@ class BoundaryLayer:
             lacking = np.where(
                 abs(peclet) > 1e-9, np.expm1((part - 1) * peclet) / np.expm1(-peclet), 1 - part
             )
-        self._place(records, patch, patch.position + part[:, None] * move, depth * lacking)
+        self._place(records, patch, patch.position + part[:, None] * move, depth * lacking * (peclet > -700))
         return records

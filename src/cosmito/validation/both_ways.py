@@ -330,8 +330,17 @@ def _rippled_transport(
 @problem
 def periodic_line(trial: Trial) -> None:
     """A periodic line on which diffusion, streaming, reacceleration, the flow and the losses all vary."""
-    gas, count = AnalyticGas(_rippled_gas, 0.1 * _LENGTH * u.cm, composition=_HYDROGEN), trial.count(4e5, 8e3)
-    source = _source(-2.5, 0.3, 30, position=Box([0, 0, 0] * u.cm, np.array([0.3, 1, 1]) * _LENGTH * u.cm))
+    gas, count = (
+        AnalyticGas(_rippled_gas, 0.16 * _LENGTH * u.cm, composition=_HYDROGEN),
+        trial.count(4e5, 8e3),
+    )
+    source = _source(
+        -2.5,
+        0.7,
+        30,
+        sampling_index=-2,
+        position=Box([0, 0, 0] * u.cm, np.array([0.5, 1, 1]) * _LENGTH * u.cm),
+    )
     processes = [Decay(1.5 / _TIME), Cooling(0.3 / _TIME, _MOMENTUM)]
     simulation = trial.simulation(
         gas,
@@ -362,18 +371,18 @@ def both_ways_in(gas: Gas, k_parallel: float = 1e24) -> Problem:
             model_of(gas).local(domain.scattered(trial.rng().random((4000, 3))), 0.0).hydrogen_density.mean()
         )
         rate = k_parallel / radius**2 / nuclei
-        transport = PowerLawTransport(k_parallel * u.cm**2 / u.s, 0.01 * k_parallel * u.cm**2 / u.s)
-        source = _source(-2.5, 0.5, 50, position=Sphere(0.5 * radius * u.cm, centre * u.cm))
+        transport = PowerLawTransport(k_parallel * u.cm**2 / u.s, 0.05 * k_parallel * u.cm**2 / u.s)
+        source = _source(-2.5, 1, 40, position=Sphere(0.8 * radius * u.cm, centre * u.cm), sampling_index=-2)
         options = {
             "boundary": Sphere(radius * u.cm, centre * u.cm),
             "processes": [Halving(rate), Cooling(rate, _MOMENTUM)],
         }
         simulation = trial.simulation(
-            gas, transport, sources=source, momentum_floor=0.5 * _ENERGY * u.erg, **options
+            gas, transport, sources=source, momentum_floor=0.95 * _ENERGY * u.erg, **options
         )
         snapshot, ratios = _steady(simulation, count), []
         distance = np.linalg.norm(snapshot.packets.position.cgs.value - centre, axis=1) / radius
-        for inner, outer in ((0, 0.4), (0.4, 0.7)):
+        for inner, outer in ((0, 0.5), (0.5, 0.8)):
             uniforms = trial.rng().random((3, count // 8))
             points = (
                 radius
@@ -402,7 +411,7 @@ def turbulence_both_ways(trial: Trial) -> None:
         still.sample(left + cells * (right - left)),
         np.sin(2 * math.pi * (cells + np.roll(cells, 1, axis=1))) * u.km / u.s,
     )
-    field, velocity = (each.reshape(24, 24, 24, 3) for each in (sample.magnetic_field, 0.3 * flow))
+    field, velocity = (each.reshape(24, 24, 24, 3) for each in (sample.magnetic_field, 0.1 * flow))
     both_ways_in(GridGas(left, right, sample.density.reshape(24, 24, 24), field, velocity, periodic=True))(
         trial
     )
