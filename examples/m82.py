@@ -13,12 +13,12 @@ gas = cm.UniformGas(
     composition=cm.Composition(H2=0.45, Hplus=0.1, He0=0.1),
     radiation=[cm.CMB, cm.Blackbody("45 K", energy_density="1000 eV/cm3")],
 )
-spectrum = cm.PowerLaw(-2.1, "10 MeV", "100 TeV")
+spectrum = cm.PowerLaw(-2.15, "10 MeV", "100 TeV")
 sources = [
-    cm.Source("proton", spectrum, "3e41 erg/s", position=starburst, packet_share=2),
+    cm.Source("proton", spectrum, "4.5e41 erg/s", position=starburst, packet_share=2),
     cm.Source("electron", spectrum, "1e40 erg/s", position=starburst),
 ]
-transport = cm.PowerLawTransport("1.5e27 cm2/s", "1.5e27 cm2/s", index=0.2)
+transport = cm.PowerLawTransport("1.5e27 cm2/s", "1.5e27 cm2/s", index=0.25)
 snapshot = cm.Simulation(gas, transport, sources, boundary=starburst, seed=1).steady_state(10_000)
 
 seen = {"distance": "3.5 Mpc", "direction": "x", "absorption": True}

@@ -32,7 +32,7 @@ gas = cm.AnalyticGas(bubble, "2 pc")
 sim = cm.Simulation(
     gas, transport, injection, processes=[], boundary=cm.Sphere("25 pc"), importance=importance, seed=1
 )
-escaping = sim.steady_state(packet_count=2000).escape_spectrum(
+escaping = sim.steady_state(packet_count=2_000).escape_spectrum(
     np.geomspace(1, 1000, 10) * u.TeV, species="proton"
 )
 

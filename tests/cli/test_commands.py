@@ -358,3 +358,61 @@ def test_the_molecular_cloud_example(cosmito):
     assert cell.density.cgs.value[0] / density == pytest.approx(0.473079, rel=1e-3)
     field = cell.magnetic_field.to_value(u.G)[0] / (speed * np.sqrt(4 * np.pi * density))
     np.testing.assert_allclose(field, [2.24205, 2.71806, -3.3726], rtol=1e-3)
+
+
+def test_a_region_a_light_curve_and_a_flux(cosmito, finished):
+    snapshot, sphere = cm.read(finished), ("--radius", "30 pc", "--centre", "[10, 0, 0] pc")
+    expected = snapshot.spectrum(
+        "1 GeV", region=cm.Sphere("30 pc", [10, 0, 0] * u.pc), redshift=0.5, absorption=True
+    )["total"]
+    for command in ("spectrum", "lightcurve"):
+        cosmito(
+            command,
+            finished,
+            "--energy",
+            "1 GeV",
+            *sphere,
+            "--redshift",
+            0.5,
+            "--absorption",
+            "-o",
+            f"{command}.ecsv",
+        )
+        assert u.allclose(QTable.read(f"{command}.ecsv")["total"][-1], expected)
+    assert "free_free" in cosmito("spectrum", finished, "--energy", "1 GHz", "--thermal")
+    assert "lower" in cosmito("lightcurve", finished, "--energy", "1 GeV, 2 GeV", "--count")
+    assert "--radius" in cosmito("spectrum", finished, "--centre", "[1, 0, 0] pc", status=2)
+    bath = '[[sources]]\ntype = "bath"\nspecies = "proton"\nkinetic_energy = "[1, 9] GeV"\n'
+    bath += 'intensity = "[2, 2] 1/(GeV cm2 s sr)"\n'
+    bath += '[[sources]]\ntype = "interstellar"\nspecies = "electron"\n'
+    top, walls = (
+        'processes = "none"\nimportance = { type = "sphere", radius = "1 pc" }',
+        '[boundary]\ntype = "sphere"\nradius = "6 pc"',
+    )
+    Path("bath.toml").write_text(
+        text(top, "[run]\nsteady_state = true\npacket_count = 100", source=bath, more=walls)
+    )
+    cosmito(
+        "flux",
+        "bath.toml",
+        "--position",
+        "[1, 0, 0] pc",
+        "--energy",
+        "3 GeV",
+        "--species",
+        "proton",
+        "--paths",
+        50,
+        "-o",
+        "flux.ecsv",
+    )
+    assert QTable.read("flux.ecsv")["flux"].value == pytest.approx(2, rel=1e-3)
+
+
+def test_a_history_in_a_run_file(tmp_path):
+    for name, more in (("plain", ""), ("halved", 'history = ["[0, 1] Gyr", [0.5, 0.5]]\n')):
+        (tmp_path / f"{name}.toml").write_text(text(source=SOURCE + more))
+    plain, halved = (
+        cm.run_file(tmp_path / f"{name}.toml", packet_count=5000) for name in ("plain", "halved")
+    )
+    assert u.isclose(halved.budget["injected"], plain.budget["injected"] / 2, rtol=0.05)

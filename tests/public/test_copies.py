@@ -101,3 +101,15 @@ def test_read_only_arrays_as_joblib_hands_them_over():
     stream = pickle.dumps(surface.GRID, 5, buffer_callback=buffers.append)
     again = pickle.loads(stream, buffers=[bytes(each) for each in buffers])
     assert again.sample(0).density == surface.GRID.sample(0).density
+
+
+def test_the_functions_of_sources_and_importance_travel():
+    source = cm.Source(
+        "proton", surface.SPECTRUM, "1e36 erg/s", history=lambda t: t / 1e10, delay=lambda p: 1e9
+    )
+    gas, transport = cm.UniformGas("1 cm-3", surface.ONE * u.uG), cm.PowerLawTransport(surface.K)
+    simulation = cm.Simulation(
+        gas, transport, source, importance=lambda x, y, z, t, particle: 1 + t / 1e10, seed=1
+    )
+    first = simulation.run("1 kyr", 50)
+    surface.assert_same(first, pickle.loads(pickle.dumps(simulation)).run("1 kyr", 50))

@@ -25,6 +25,15 @@ def steady(**options):
     return rich_simulation().steady_state(int(options.pop("count", 6000)), max_packets=9000, **options)
 
 
+def bathed(**options):
+    sources = [
+        cm.Bath.interstellar("proton", maximum="10 GeV"),
+        cm.Source("electron", cm.Monoenergetic("1 GeV"), "1e32 erg/s"),
+    ]
+    simulation = rich_simulation(sources=sources, importance=cm.Sphere("1 pc", [4, 0, 0] * u.pc))
+    return simulation.run("10 kyr", 8000, snapshots=2, **options)
+
+
 def series(**options):
     def snapshot(seed):
         return lambda: cm.turbulent_gas("1 pc", "1 cm-3", [1, 0, 0] * u.uG, "2 uG", cells=16, seed=seed)

@@ -7,6 +7,7 @@ import numpy as np
 from cosmito.core.arrays import Array
 from cosmito.core.regions import wrapped
 from cosmito.engine.problem import Problem
+from cosmito.sources.importance import GivenImportance
 from cosmito.transport.arguments import arguments_at
 
 _PACKETS = 12
@@ -15,7 +16,8 @@ _PACKETS = 12
 def compare_functions(problem: Problem, packets: Array, end: float) -> None:
     """Packets are tried at their births, and again at later times and a little way off."""
     functions = problem.gas.user_function(), problem.transport.user_function()
-    if not (len(packets) and any(functions)):
+    importance = problem.importance.function if isinstance(problem.importance, GivenImportance) else None
+    if not (len(packets) and (any(functions) or importance)):
         return
     random = np.random.default_rng(0)
     for number, packet in enumerate(random.choice(packets, _PACKETS)):
@@ -27,6 +29,8 @@ def compare_functions(problem: Problem, packets: Array, end: float) -> None:
         )
         if functions[0]:
             functions[0].compare_with_python(*position[0].tolist(), time)
+        gas = problem.gas.local(wrapped(packet["position"][None], *problem.wrapping), problem.start_time)
+        if importance:
+            importance.compare_with_python(*position[0].tolist(), time, arguments_at(packet, gas)[0])
         if functions[1]:
-            gas = problem.gas.local(wrapped(packet["position"][None], *problem.wrapping), problem.start_time)
             functions[1].compare_with_python(*position[0].tolist(), time, *arguments_at(packet, gas))

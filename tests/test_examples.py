@@ -1,0 +1,204 @@
+"""The standard studies, with fewer packets, against answers that do not come from the engine."""
+
+import math
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import astropy.units as u
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.integrate import cumulative_trapezoid
+from scipy.linalg import solve_banded
+from scipy.sparse.linalg import spsolve
+from scipy.stats import ncx2
+from shared_data import shared
+
+import cosmito as cm
+
+EXAMPLES, PC, KYR = Path(__file__).parents[1] / "examples", u.pc.to("cm"), u.kyr.to("s")
+pytestmark = pytest.mark.filterwarnings("ignore::cosmito.CosmitoWarning")
+
+
+@pytest.fixture
+def example(tmp_path, monkeypatch):
+    def run(name, fewer, *arguments):
+        """Counts are the numbers that are written with an underscore."""
+        text = (EXAMPLES / f"{name}.py").read_text()
+        assert sum(bool(line) for line in text.partition("\nfigure, ")[0].splitlines()) <= 36
+        (tmp_path / "script.py").write_text(
+            re.sub(r"\b\d+_000\b", lambda found: str(int(found[0]) // fewer), text)
+        )
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", [name, *arguments])
+        found = runpy.run_path("script.py")
+        plt.close("all")
+        assert (tmp_path / f"{name}.png").exists()
+        return found
+
+    return run
+
+
+def assert_within(found, error, exact, bias):
+    found, error = (u.Quantity(each / exact).to_value("") for each in (found, error))
+    print("low", found.round(2), error.round(2))
+    assert np.all(abs(found - 1) < 3.5 * error + bias), found
+    assert np.median(error) < 0.2
+
+
+def test_geminga(example):
+    """Losses are taken as continuous here, which those by inverse Compton scattering are only roughly."""
+    found = example("geminga", 5)
+    energy = np.geomspace(10, 1e6, 3000)
+    losses = cm.loss_rates("positron", energy * u.GeV, found["gas"])
+    loss = (losses["synchrotron"] + losses["inverse_compton"]).to_value("GeV/s")
+    injected = energy**-2 * np.exp(-energy / 3e5)
+    injected *= (6.4e33 * u.erg).to_value(u.GeV) / np.trapezoid(energy * injected, energy)
+    age, spread = (
+        cumulative_trapezoid(each / loss, energy, initial=0)
+        for each in (1, 4.5e27 * (energy / 1e5) ** (1 / 3))
+    )
+
+    def summed(index, kernel):
+        since, variance = age[index + 1 :] - age[index], 2 * (spread[index + 1 :] - spread[index])
+        history = (354 / (354 - np.minimum(since / KYR, 342))) ** 2 * (since < 342 * KYR)
+        return (
+            np.sum(history * (injected * np.gradient(energy))[index + 1 :] * kernel(variance), axis=-1)
+            / loss[index]
+        )
+
+    halo, rows = found["halos"]["one zone"][:4], np.arange(1700, 2990, 10)
+    edges = np.radians(np.arange(5))[:, None] * 250 * PC
+    within = np.array(
+        [summed(row, lambda variance: -np.diff(np.exp(-(edges**2) / (2 * variance)), axis=0)) for row in rows]
+    )
+    flux = []
+    for numbers in within.T * np.gradient(energy[rows]):
+        packets = cm.Packets("positron", np.zeros((len(rows), 3)), energy[rows] * u.GeV, numbers + 1e-99)
+        flux += [
+            cm.band_luminosity(packets, found["gas"], [8, 40] * u.TeV, count=True, distance="250 pc")[
+                "total"
+            ][0]
+        ]
+    rings = math.pi * np.diff(np.radians(np.arange(5)) ** 2) * u.sr
+    assert_within(halo["intensity"], halo["intensity_error"], u.Quantity(flux) / rings, 0.15)
+
+    sim = cm.Simulation(
+        found["gas"],
+        found["models"]["one zone"],
+        found["pulsar"],
+        processes=["synchrotron", "inverse_compton"],
+        seed=1,
+    )
+    near = sim.flux_at([0, 0, 80] * u.pc, energy[[600, 1000]] * u.GeV, "positron", 20_000, found["AGE"])
+    density = [
+        summed(row, lambda v: np.exp(-((80 * PC) ** 2) / (2 * v)) / (2 * math.pi * v) ** 1.5)
+        for row in (600, 1000)
+    ]
+    assert_within(
+        near["flux"].value, near["flux_error"].value, np.array(density) * 2.998e10 / (4 * math.pi), 0.1
+    )
+    assert found["fluxes"]["two zones"]["flux"][0] > 1e3 * found["fluxes"]["one zone"]["flux"][0]
+
+
+def test_bathed_cloud(example):
+    """Each momentum is solved in turn, from the top. The few nuclear collisions count as a continuous loss."""
+    found = example("bathed_cloud", 1)
+    table, radius, cells = found["tables"]["uniform"], 3 * PC, 600
+    energy, r = np.geomspace(10, 1e-4, 3000), np.arange(1, cells + 1) / cells * radius
+    loss = cm.loss_rates("proton", energy * u.GeV, found["uniform"])["total"].to_value("GeV/s")
+    momentum = np.sqrt(energy * (energy + 2 * 0.93827))
+    outside = (
+        4
+        * math.pi
+        * 2.4e24
+        * (1e9 * energy) ** -0.8
+        / (1e9 * energy + 650e6) ** 1.9
+        * (energy + 0.93827)
+        / (momentum * 2.998e10)
+    )
+    flux, stored = np.zeros(cells), np.zeros(cells)  # r N dT/dt, and the energy density
+    for step, t, rate, p, edge in zip(-np.gradient(energy), energy, loss, momentum, outside, strict=True):
+        mixing = 3e26 * p * step / rate * (cells / radius) ** 2
+        matrix = np.outer([-mixing, 1 + 2 * mixing, -mixing], np.ones(cells))
+        matrix[1, -1], matrix[2, -2], flux[-1] = 1, 0, radius * edge * rate
+        flux = solve_banded((1, 1), matrix, flux)
+        stored += flux / (r * rate) * t * step
+    bins = [
+        (3000 * (radius - r) > low) & (3000 * (radius - r) < high)
+        for low, high in zip(table["lower"].value, table["upper"].value, strict=True)
+    ]
+    exact = [np.average(stored[each], weights=r[each] ** 2) for each in bins] * u.GeV / u.cm**3
+    assert_within(table["energy_density"], table["energy_density_error"], exact, 0.03)
+    assert table["total_ionisation_rate"][0] > 2 * table["total_ionisation_rate"][-1]
+
+
+def test_bathed_cloud_in_athena_turbulence(example):
+    """Its K along the field is three times the other cloud's, so the two should let in about as many."""
+    tables = example("bathed_cloud", 10, str(shared("data/snapshots/athenapp_turb48/turb.out1.00001.athdf")))[
+        "tables"
+    ]
+    rates = [np.mean(tables[name]["total_ionisation_rate"][:5]) for name in ("uniform", "turbulent")]
+    assert 0.5 < rates[1] / rates[0] < 2
+
+
+def test_m82(example):
+    """Williams & Bower 2010, Abdo et al. 2010 and Acciari et al. 2009."""
+    found = example("m82", 5)
+    ratios = (
+        found["radio"]["total"][6].value / 7.4,
+        found["counts"].value.sum() / 1.6e-8,
+        found["counts"][1].value / 3.7e-13,
+    )
+    print("low", ratios)
+    assert np.all(abs(np.log(ratios)) < math.log(1.6))
+
+
+def test_remnant_and_cloud(example):
+    found = example("remnant_and_cloud", 2)
+    curve, energy = found["curve"], np.geomspace(10, 1e6, 400)
+    momentum = np.sqrt(energy * (energy + 2 * 0.93827))
+    numbers = np.gradient(momentum) / momentum**2
+    numbers *= (1e50 * u.erg).to_value(u.GeV) / (numbers @ energy)
+    for row in curve[[7, 11]]:
+        since = np.maximum(row["time"].cgs.value - 0.2 * KYR * (momentum / 1e6) ** -0.4, 1)
+        variance = 2e26 * momentum**0.5 * since / PC**2
+        inside = ncx2.cdf(20**2 / variance, 3, np.minimum(100**2 / variance, 1e4))
+        packets = cm.Packets(
+            "proton", np.zeros((400, 3)), energy * u.GeV, numbers * inside * (variance > 1) + 1e-99
+        )
+        gas = cm.UniformGas("2.34e-22 g/cm3", [0, 0, 3] * u.uG)
+        exact = cm.emission(packets, gas, row["photon_energy"], distance="1 kpc", unit="erg/(cm2 s)")["total"]
+        assert_within(row["total"], row["total_error"], exact, 0.04)
+
+
+def test_termination_shock(example):
+    """Finite volumes in r, in units of the shock's radius and the wind's speed; upwind differences in ln p."""
+    escaping = example("termination_shock", 4)["escaping"][:7]
+    faces = np.concatenate([1 - np.geomspace(1, 1e-4, 150), 1 + np.geomspace(1e-4, 1.5, 150)])
+    r, step, per_bin = (faces[1:] + faces[:-1]) / 2, math.log(10) / 3 / 12, 12
+    flow = np.where(faces < 1, faces**2, 0.25)  # r^2 v
+    nodes, gaps = (np.arange(-6 * per_bin, 10 * per_bin) + 0.5) * step, np.diff(np.append(r, 2.5))
+    blocks, exits = [], []
+    for k in 1.5e26 / (10 * PC * 2e8) * np.exp(nodes / 2):
+        peclet = flow[1:] * gaps / (k * faces[1:] ** 2)
+        outward, inward = flow[1:] / -np.expm1(-peclet), flow[1:] * np.exp(-peclet) / -np.expm1(-peclet)
+        blocks += [
+            sparse.diags([-outward[:-1], outward + np.append(0, inward[:-1]), -inward[:-1]], [-1, 0, 1])
+        ]
+        exits += [outward[-1]]
+    rising, count = -np.diff(flow) / 3, len(nodes)
+    up = sparse.diags([0.5, -2, 1.5], [-2, -1, 0], shape=(count, count)) / step
+    matrix = (
+        sparse.block_diag(blocks)
+        + sparse.kron(up, sparse.diags(np.maximum(rising, 0)))
+        + sparse.kron(up.T, sparse.diags(np.maximum(-rising, 0)))
+    )
+    source = np.zeros((count, len(r)))
+    source[6 * per_bin - 1 : 6 * per_bin + 1, np.searchsorted(faces, 0.999) - 1] = 0.5e36
+    leaving = spsolve(matrix.tocsc(), source.ravel()).reshape(source.shape)[:, -1] * exits
+    exact = leaving.reshape(-1, per_bin).sum(axis=1)[6:13] / u.s / (escaping["upper"] - escaping["lower"])
+    assert_within(escaping["proton"], escaping["proton_error"], exact, 0.06)
