@@ -15,8 +15,8 @@ gas = cm.UniformGas(
 )
 spectrum = cm.PowerLaw(-2.15, "10 MeV", "100 TeV")
 sources = [
-    cm.Source("proton", spectrum, "4.5e41 erg/s", position=starburst, packet_share=2),
-    cm.Source("electron", spectrum, "1e40 erg/s", position=starburst),
+    cm.Source("proton", spectrum, "6e41 erg/s", position=starburst, packet_share=2),
+    cm.Source("electron", spectrum, "1.4e40 erg/s", position=starburst),
 ]
 transport = cm.PowerLawTransport("1.5e27 cm2/s", "1.5e27 cm2/s", index=0.25)
 snapshot = cm.Simulation(gas, transport, sources, boundary=starburst, seed=1).steady_state(10_000)

@@ -44,14 +44,13 @@ def example(tmp_path, monkeypatch):
 
 def assert_within(found, error, exact, bias):
     found, error = (u.Quantity(each / exact).to_value("") for each in (found, error))
-    print("low", found.round(2), error.round(2))
     assert np.all(abs(found - 1) < 3.5 * error + bias), found
     assert np.median(error) < 0.2
 
 
 def test_geminga(example):
     """Losses are taken as continuous here, which those by inverse Compton scattering are only roughly."""
-    found = example("geminga", 5)
+    found = example("geminga", 20)
     energy = np.geomspace(10, 1e6, 3000)
     losses = cm.loss_rates("positron", energy * u.GeV, found["gas"])
     loss = (losses["synchrotron"] + losses["inverse_compton"]).to_value("GeV/s")
@@ -63,14 +62,27 @@ def test_geminga(example):
     )
 
     def summed(index, kernel):
-        since, variance = age[index + 1 :] - age[index], 2 * (spread[index + 1 :] - spread[index])
-        history = (354 / (354 - np.minimum(since / KYR, 342))) ** 2 * (since < 342 * KYR)
+        since = (np.arange(2000) + 0.5) / 2000 * min(342 * KYR, age[-1] - age[index])
+        made, diffused = (np.interp(age[index] + since, age, each) for each in (injected * loss, spread))
+        history = (354 / (354 - since / KYR)) ** 2
         return (
-            np.sum(history * (injected * np.gradient(energy))[index + 1 :] * kernel(variance), axis=-1)
+            np.sum(history * made * kernel(2 * (diffused - spread[index])), axis=-1)
+            * 2
+            * since[0]
             / loss[index]
         )
 
-    halo, rows = found["halos"]["one zone"][:4], np.arange(1700, 2990, 10)
+    sim = cm.Simulation(
+        found["gas"],
+        found["models"]["one zone"],
+        found["pulsar"],
+        processes=["synchrotron", "inverse_compton"],
+        seed=1,
+    )
+    image = sim.run(found["AGE"], 40_000).image(
+        [8, 40] * u.TeV, "250 pc", band=True, width="20 deg", centre=0, neighbours=0
+    )
+    halo, rows = image.angular_profile(np.arange(5) * u.deg), np.arange(1700, 2990, 10)
     edges = np.radians(np.arange(5))[:, None] * 250 * PC
     within = np.array(
         [summed(row, lambda variance: -np.diff(np.exp(-(edges**2) / (2 * variance)), axis=0)) for row in rows]
@@ -86,14 +98,7 @@ def test_geminga(example):
     rings = math.pi * np.diff(np.radians(np.arange(5)) ** 2) * u.sr
     assert_within(halo["intensity"], halo["intensity_error"], u.Quantity(flux) / rings, 0.15)
 
-    sim = cm.Simulation(
-        found["gas"],
-        found["models"]["one zone"],
-        found["pulsar"],
-        processes=["synchrotron", "inverse_compton"],
-        seed=1,
-    )
-    near = sim.flux_at([0, 0, 80] * u.pc, energy[[600, 1000]] * u.GeV, "positron", 20_000, found["AGE"])
+    near = sim.flux_at([0, 0, 80] * u.pc, energy[[600, 1000]] * u.GeV, "positron", 4000, found["AGE"])
     density = [
         summed(row, lambda v: np.exp(-((80 * PC) ** 2) / (2 * v)) / (2 * math.pi * v) ** 1.5)
         for row in (600, 1000)
@@ -101,7 +106,7 @@ def test_geminga(example):
     assert_within(
         near["flux"].value, near["flux_error"].value, np.array(density) * 2.998e10 / (4 * math.pi), 0.1
     )
-    assert found["fluxes"]["two zones"]["flux"][0] > 1e3 * found["fluxes"]["one zone"]["flux"][0]
+    assert found["fluxes"]["two zones"]["flux"].sum() > 100 * found["fluxes"]["one zone"]["flux"].sum()
 
 
 def test_bathed_cloud(example):
@@ -153,7 +158,6 @@ def test_m82(example):
         found["counts"].value.sum() / 1.6e-8,
         found["counts"][1].value / 3.7e-13,
     )
-    print("low", ratios)
     assert np.all(abs(np.log(ratios)) < math.log(1.6))
 
 

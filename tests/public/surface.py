@@ -75,6 +75,11 @@ def _run_file():
     return path
 
 
+def _spectrum_file():
+    (path := new_path(".csv")).write_text("energy [GeV],value\n1,2\n10,1\n")
+    return path
+
+
 def _each(names, value):
     return dict.fromkeys(names.split(), value)
 
@@ -170,6 +175,7 @@ CALLS = {
     "Source#2": {"luminosity": DEFAULT, "rate": 1e40 / u.s},
     "Source#3": {"luminosity": DEFAULT, "energy": 1e50 * u.erg},
     "Source#4": {"history": ([0, 1] * u.kyr, np.array([1.0, 0.5]))},
+    "TabulatedSpectrum.read": {"path": Made(_spectrum_file), **_each("columns decimal", DEFAULT)},
     "Bath.interstellar": {"model": "high"},
     "Simulation.flux_at": {"time": 1 * u.kyr},
     "Snapshot.ionisation_by_column": {"edges": [1e18, 1e19, 1e20] / u.cm**2},
@@ -225,6 +231,10 @@ class Call:
             return self.function(**self.arguments() | changes)
 
 
+def _is_method(member):
+    return inspect.isfunction(member) or inspect.ismethod(member)
+
+
 def is_ours(value):
     return type(value).__module__.startswith("cosmito") and not isinstance(value, np.ndarray)
 
@@ -241,7 +251,7 @@ def calls():
             kind = type(result := found[name]())
             if is_ours(result) and not isinstance(result, Mapping):
                 owner = makers[kind.__name__]() if kind.__name__ in makers else result
-                methods = (each for each, _ in inspect.getmembers(kind, inspect.isroutine) if each[0] != "_")
+                methods = (each for each, _ in inspect.getmembers(kind, _is_method) if each[0] != "_")
                 waiting += [(f"{kind.__name__}.{each}", getattr(owner, each)) for each in methods]
     return found
 

@@ -40,7 +40,7 @@ def test_whole_numbers_in_an_importance_a_history_and_a_delay():
     source = cm.Source(
         "proton", cm.Monoenergetic("1 GeV"), rate="1 s-1", history=lambda t: 10**LOG_K, delay=lambda p: 10**-1
     )
-    simulation = simulate(sources=source, importance=lambda x, y, z, t, particle: 10 ** (int(x) + 19))
+    simulation = simulate(sources=source, importance=lambda x, y, z, t, particle: 1.0 * 10 ** (int(x) + 19))
     assert simulation.run("1 s", 1000).packets.weight.sum() == pytest.approx(0.9e28, rel=0.01)
 
 

@@ -8,6 +8,7 @@ from shared_data import shared
 import cosmito as cm
 from cosmito.core.models import model_of
 from cosmito.validation import base
+from cosmito.validation.both_ways import both_ways_in
 from cosmito.validation.field_lines import spread_in_snapshot
 from cosmito.validation.well_mixed import in_snapshot
 
@@ -34,6 +35,13 @@ def test_cosmic_rays_stay_uniform_and_spread_rightly_in_athena_turbulence(in_gas
         path, **scales, magnetic_convention="lorentz_heaviside", periodic=True, velocity=0, quiet=True
     )
     assert_passes(base.attempt(in_gas(gas), base.Trial(threads=1)))
+
+
+def test_forward_and_backward_agree_in_athena_turbulence_with_its_flow():
+    path = shared("data/snapshots/athenapp_turb48/turb.out1.00001.athdf")
+    scales = {"length_unit": "20 pc", "time_unit": "100 Myr", "density_unit": "300 cm-3"}
+    gas = cm.load_gas(path, **scales, magnetic_convention="lorentz_heaviside", periodic=True, quiet=True)
+    assert_passes(base.attempt(both_ways_in(gas), base.Trial(threads=1)))
 
 
 @pytest.mark.parametrize("name", ["anisotropic_diffusion", "monopole_focusing", "steady_slab"])
@@ -63,7 +71,7 @@ def small_box():
 @pytest.mark.parametrize("name", [*PROBLEMS, "snapshot_box"])
 def test_each_problem_fails_without_its_physics(name):
     trial = SwitchedOff(threads=1)
-    if name == "cooled_electrons":
+    if name in ("cooled_electrons", "cooling_from_point", "halving_collisions", "periodic_line"):
         with pytest.raises(cm.RunError, match="no steady state"):
             base.attempt(PROBLEMS[name], trial)
         return

@@ -24,6 +24,7 @@ from cosmito.parallel.machine import node_memory, ranks_on_node
 from cosmito.parallel.ranks import launched_size
 from cosmito.sources.importance import Circumstances
 from cosmito.sources.injection import Births, Injection
+from cosmito.transport.evaluation import blaming_functions
 
 #: The engine returns this often, so that it can be cancelled and its pace checked.
 _ROUNDS = 4096
@@ -238,10 +239,8 @@ class Stepper:
 
     def _call(self, block: Record, batch: Batch) -> int:
         assert self._models is not None
-        try:
+        with blaming_functions():
             return self._advance(block, batch, self._physics, self._models, _ROUNDS, self._extras_per_round)
-        except (ArithmeticError, LookupError, ValueError, AssertionError, RuntimeError) as error:
-            raise InputError(f"The transport function or the gas function raised {error!r}.") from None
 
     def _workspace(self) -> tuple[Record, Batch]:
         """This thread's block, emptied, and the arrays that go with it."""

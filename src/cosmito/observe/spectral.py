@@ -4,10 +4,12 @@ from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 
+from cosmito.core import units
 from cosmito.core.arrays import Dimensional, Floats
 from cosmito.core.packets import Fate, records_of
 from cosmito.observe import particles, spectral_plots
 from cosmito.observe.arguments import Energies, dilution, switch
+from cosmito.observe.directions import unit_vector
 from cosmito.observe.ionisation import ionisations
 from cosmito.observe.population import Population
 from cosmito.observe.redshift import luminosity_distance, stretch_of
@@ -345,10 +347,11 @@ class SpectralObservables(Population):
         thermal: bool = False,
         direction: Any = "z",
         extent: Any = None,
-        temperature: Dimensional = None,
+        temperature: Dimensional = "8000 K",
     ) -> Observation:
         stretch, observer = stretch_of(redshift), None
-        distance = luminosity_distance(distance, stretch)
+        distance, direction = luminosity_distance(distance, stretch), unit_vector(direction, "direction")
+        units.positive(temperature, "electron_temperature", units.TEMPERATURE)
         if switch(thermal, "thermal") or absorption is not False:
             from cosmito.observe.attenuation import DistantObserver
             from cosmito.observe.maps.foreground import Absorbers

@@ -1,5 +1,7 @@
 """Evaluating a kernel of the particle and the gas from Python, for packets that are not being moved."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numba
@@ -7,12 +9,24 @@ import numpy as np
 
 from cosmito.core.arrays import Array, Floats, Record
 from cosmito.core.species import CHARGES, MASSES
+from cosmito.errors import InputError
 from cosmito.gas import probe as channels
 from cosmito.gas.base import GasModel
 from cosmito.gas.probe import GAS_DATA, GAS_KERNEL, PROBE, GasData
 from cosmito.numerics.compiler import LANES, kernel, specialised
 from cosmito.transport import interface
 from cosmito.transport.interface import PARALLEL, PERPENDICULAR, TRANSPORT_KERNEL, TRANSPORT_LANES
+
+
+@contextlib.contextmanager
+def blaming_functions() -> Iterator[None]:
+    """Our own kernels raise nothing."""
+    try:
+        yield
+    except (ArithmeticError, LookupError, ValueError, AssertionError, RuntimeError) as error:
+        raise InputError(
+            f"The transport function, the gas function or the importance raised {error!r}."
+        ) from None
 
 
 class Found(NamedTuple):
@@ -67,7 +81,8 @@ def evaluate(
         rows = stretches == each
         part = found[rows]
         sampler = gas.sampler(times[rows].min(), times[rows].max())
-        specialised(_evaluate, _EVALUATE)(*sampler, model, parameters, probe, lanes, given[rows], part)
+        with blaming_functions():
+            specialised(_evaluate, _EVALUATE)(*sampler, model, parameters, probe, lanes, given[rows], part)
         found[rows] = part
     return Found(found[:, :4].T, found[:, 4:7], found[:, 7:10], found[:, 10])
 
