@@ -72,7 +72,7 @@ def small_box():
 def test_each_problem_fails_without_its_physics(name):
     trial = SwitchedOff(threads=1)
     if name in ("cooled_electrons", "cooling_from_point", "halving_collisions", "periodic_line"):
-        with pytest.raises(cm.RunError, match="no steady state"):
+        with pytest.raises(cm.CosmitoError, match="no steady state"):
             base.attempt(PROBLEMS[name], trial)
         return
     with np.errstate(invalid="ignore", divide="ignore"):  # empty bins give NaN, which is a miss

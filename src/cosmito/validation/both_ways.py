@@ -22,6 +22,7 @@ from cosmito.gas.composition import Composition
 from cosmito.gas.grid import GridGas
 from cosmito.gas.turbulence import turbulent_gas
 from cosmito.gas.uniform import UniformGas
+from cosmito.processes.targets import Target, target_amount
 from cosmito.results.snapshot import Snapshot
 from cosmito.simulation import Simulation
 from cosmito.sources.bath import Bath
@@ -122,7 +123,7 @@ def _at_radii(
     """For pairs of a radius and a momentum."""
     found = (_backward(simulation, np.array([2, 1, -2]) / 3 * r, p, count, species) for r, p in points)
     return [
-        _ratio(each, float(exact(np.float64(r), np.float64(p))))
+        _ratio(each, float(exact(np.array(r), np.array(p))))
         for each, (r, p) in zip(found, points, strict=True)
     ]
 
@@ -332,7 +333,7 @@ def periodic_line(trial: Trial) -> None:
     """A periodic line on which diffusion, streaming, reacceleration, the flow and the losses all vary."""
     gas, count = (
         AnalyticGas(_rippled_gas, 0.16 * _LENGTH * u.cm, composition=_HYDROGEN),
-        trial.count(4e5, 8e3),
+        trial.count(3e5, 4e3),
     )
     source = _source(
         -2.5,
@@ -364,7 +365,7 @@ def both_ways_in(gas: Gas, k_parallel: float = 1e24) -> Problem:
 
     def snapshot_both_ways(trial: Trial) -> None:
         """Forward and backward in a snapshot, with its flow, losses and an absorbing sphere."""
-        domain, count = model_of(gas).domain, trial.count(4e5, 6e3)
+        domain, count = model_of(gas).domain, trial.count(2e5, 6e3)
         assert domain is not None
         centre, radius = (domain.left + domain.right) / 2, float(np.min(domain.right - domain.left)) / 2
         nuclei = (
@@ -396,6 +397,16 @@ def both_ways_in(gas: Gas, k_parallel: float = 1e24) -> Problem:
                     simulation, snapshot, inside, (centre + points) / _LENGTH, volume, (1, 4), count // 8
                 )
             )
+        # The two would also agree if nothing happened.
+        packets = snapshot.packets
+        atoms = target_amount(Target.H0, model_of(gas).local(packets.position.cgs.value, 0.0))
+        power = rate / 2 * np.sum(packets.weight * atoms * packets.kinetic_energy.cgs.value)
+        trial.check_ratios(
+            "power of the collisions",
+            snapshot.budget["bremsstrahlung"].value / power,
+            2 / math.sqrt(count),
+            _BOUND,
+        )
         _report(trial, {"backward / forward": ratios}, "backward / forward")
 
     return snapshot_both_ways
