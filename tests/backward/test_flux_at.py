@@ -6,6 +6,7 @@ import pytest
 from astropy.constants import c
 from kit import PC, simulate, uniform
 from scipy.integrate import quad
+from scipy.special import k0
 from scipy.stats import ncx2
 
 import cosmito as cm
@@ -209,6 +210,8 @@ def test_too_few_paths_warn():
         ({"packets": cm.Packets("electron", [0, 0, 0] * u.pc, "1 GeV", 1)}, "initial packets"),
         ({"transport": cm.PowerLawTransport("1e27 cm2/s")}, "Give it a size"),
         ({"boundary": cm.Sphere("0.5 pc")}, "outside"),
+        ({"boundary": cm.Sphere("1 pc", [1.5, 0, 0] * u.pc)}, r"sources\[0\] lies outside"),
+        ({"boundary": cm.Sphere("1 pc", [1, 0, 0] * u.pc)}, "on a wall"),
         ({"sources": cm.Source("electron", FLAT, "1 erg/s", position=[1, 0, 0] * u.pc)}, "infinite"),
         (
             {
@@ -223,3 +226,58 @@ def test_what_cannot_be_done_is_refused(changes, words):
     options = {"transport": ISOTROPIC, "sources": cm.Source("electron", FLAT, "1 erg/s")} | changes
     with pytest.raises(cm.InputError, match=words):
         simulate(**options).flux_at([1, 0, 0] * u.pc, "15 GeV", "electron", 10, "1 kyr")
+
+
+@pytest.mark.parametrize("start", [1.954, 2.0, 5.0])
+def test_a_burst_in_a_volume_is_not_lost_between_the_steps_of_the_guidance(start):
+    source = cm.Source("electron", FLAT, energy="20 GeV", position=cm.Sphere("1.5 pc"), start=start * u.kyr)
+    variance = 2 * K * (10 - start) * KYR / PC**2
+    exact = ncx2.cdf(1.5**2 / variance, 3, 15**2 / variance) / (4 / 3 * math.pi * (1.5 * PC) ** 3)
+    assert_density(
+        simulate(transport=ISOTROPIC, sources=source),
+        [15, 0, 0] * u.pc,
+        exact,
+        time="10 kyr",
+        precision=0.08,
+        count=10_000,
+    )
+
+
+@pytest.mark.parametrize("shape", [cm.Sphere("7 pc"), cm.Disc("4 pc", scale_height="4 pc")])
+def test_a_periodic_boundary_wraps_in_all_of_a_source(shape):
+    box = cm.Box([-5] * 3 * u.pc, [5] * 3 * u.pc, kind="periodic")
+    simulation = simulate(
+        transport=ISOTROPIC, sources=cm.Source("electron", FLAT, rate="1 s-1", position=shape), boundary=box
+    )
+    assert_density(
+        simulation, [2.5] * 3 * u.pc, 30 * KYR / (10 * PC) ** 3, time="30 kyr", precision=0.02, count=500
+    )
+
+
+def test_a_bright_far_source_is_not_hidden_by_a_faint_near_one():
+    rates, places = np.array([1, 1e4]), np.array([[0, 0, 0], [60, 0, 0]])
+    source = cm.Source("electron", FLAT, rate=rates / u.s, position=places * u.pc)
+    modes = (np.arange(50)[:, None] + 0.5) * math.pi * abs(places[:, 0] - 5) / 10
+    exact = k0(modes).sum(axis=0) @ rates / (2 * math.pi * K * 10 * PC)
+    simulation = simulate(transport=ISOTROPIC, sources=source, boundary=cm.Slab("10 pc"))
+    assert_density(simulation, [5, 0, 0] * u.pc, exact, time=None, precision=0.1, count=10_000)
+
+
+def test_a_point_on_a_mirror_shines_twice_as_bright():
+    mirror = cm.Slab("100 pc", [0, 0, 100] * u.pc, kind="reflecting")
+    simulation = simulate(
+        transport=ISOTROPIC, sources=cm.Source("electron", FLAT, energy="20 GeV"), boundary=mirror
+    )
+    assert_density(simulation, [8, 0, 6] * u.pc, 2 * green(10 * PC, 10 * KYR), time="10 kyr", precision=0.05)
+
+
+@pytest.mark.parametrize(
+    ("start", "species", "words"),
+    [("2 kyr", "electron", "No source injects"), (0, "proton", "makes protons")],
+)
+def test_no_flux_is_explained(start, species, words):
+    simulation = simulate(
+        transport=ISOTROPIC, sources=cm.Source("electron", FLAT, energy="1 erg", start=start)
+    )
+    with pytest.warns(cm.CosmitoWarning, match=words):
+        assert simulation.flux_at([1, 0, 0] * u.pc, "15 GeV", species, 10, "1 kyr")["flux"] == 0

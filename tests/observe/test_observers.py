@@ -198,6 +198,8 @@ def test_a_light_curve_rises_with_a_steady_source(tmp_path):
     assert u.allclose(bands["observed_time"], [2, 8] * u.kyr)
     with pytest.raises(cm.InputError, match="empty"):
         cm.light_curve([], "1 GeV")
+    with pytest.raises(cm.InputError, match="band=True"):
+        cm.light_curve(tmp_path, "1 GeV", count=True)
 
 
 def test_rings_about_a_gaussian_cloud():

@@ -126,6 +126,20 @@ def test_the_column_in_a_layered_slab():
     )
 
 
+def test_a_region_leaves_the_rate_for_each_molecule_alone():
+    points = np.random.default_rng(1).uniform(-1, 1, (20_000, 3)) * u.pc
+    box = cm.Box([-1] * 3 * u.pc, [1] * 3 * u.pc)
+    snapshot, edges = (
+        simulate(packets=cm.Packets("proton", points, "1 GeV", 1), boundary=box).run("1 s"),
+        [1e16, 1e19] / u.cm**2,
+    )
+    whole, half = (
+        snapshot.ionisation_by_column(edges, cells=4, region=each)
+        for each in (None, cm.Box([0, -1, -1] * u.pc, [1] * 3 * u.pc))
+    )
+    assert u.allclose(half["ionisation_rate"], whole["ionisation_rate"], rtol=0.03)
+
+
 def test_the_column_needs_an_outside():
     with pytest.raises(cm.InputError, match="wall"):
         simulate(packets=cm.Packets("proton", [0, 0, 0] * u.pc, "1 GeV", 1)).run("1 s").ionisation_by_column()

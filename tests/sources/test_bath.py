@@ -102,3 +102,13 @@ def test_the_interstellar_spectra_meet_ams_where_the_sun_matters_little(species,
     energy = (rigidity[rows] - 0.93 * (species == "proton")) * u.GeV
     found = simulation.flux_at([0, 0, 0] * u.pc, energy, species, 10)["flux"].to_value("1/(GeV m2 s sr)")
     np.testing.assert_allclose(found, measured[rows], rtol=0.3)
+
+
+def test_an_early_snapshot_holds_only_what_has_come_in(tmp_path):
+    simulation = simulate(transport=ISOTROPIC, sources=BATH, boundary=cm.Sphere("1 pc"))
+    simulation.run(1e-3 * LONG, 200_000, output=tmp_path, snapshots=np.array([0, 1e-6, 1e-3]) * LONG)
+    first, early = (cm.read(tmp_path / f"snapshot_000{number}.h5").packets for number in (1, 2))
+    assert len(first) == 0
+    assert early.weight.sum() == pytest.approx(
+        DENSITY * PC3 * 4 * math.pi * 2 * math.sqrt(1e-6 / math.pi), rel=0.15
+    )

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import astropy.units as u
 import numpy as np
 
+from cosmito.backward.groups import groups
 from cosmito.backward.medium import Medium
 from cosmito.backward.paths import BackwardPaths
 from cosmito.core import units
@@ -60,14 +61,20 @@ def flux_at(
     _refuse_what_cannot_be_done(problem, now)
     momenta = momentum_from_energy(energies, kind.mass)
     found = np.zeros((len(energies), count))
-    if kind.code in problem.species:
-        paths = BackwardPaths(problem, observer, now, seed, threads)
-        found = (
+    apart = groups(problem, Medium(problem, now), observer)
+    for number, group in enumerate(apart if kind.code in problem.species else ()):
+        paths = BackwardPaths(problem, group, observer, now, seed ^ (number << 48), threads)
+        found += (
             paths.densities(kind.code, np.repeat(momenta, count)).reshape(found.shape) * GEV / (4 * math.pi)
         )
-        found[momenta < problem.floors[kind.code]] = 0
+    found[momenta < problem.floors[kind.code]] = 0
     scale = np.where(found.any(axis=1), found.max(axis=1), 1)[:, None]
-    _warn_of_few(energies, found / scale)
+    if not apart:
+        warn("No source injects anything between start_time and time. Check their strengths, start and end.")
+    elif kind.code not in problem.species:
+        warn(f"The flux is 0, since no source or process of this simulation makes {kind.name}s.")
+    else:
+        _warn_of_few(energies, found / scale)
     unit, error = (
         (u.GeV * u.cm**2 * u.s * u.sr) ** -1,
         scale[:, 0] * np.std(found / scale, axis=1, ddof=1) / math.sqrt(count),

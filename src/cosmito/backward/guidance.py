@@ -18,7 +18,7 @@ from cosmito.numerics.maths import clamp
 from cosmito.sources.importance import Circumstances, Importance
 from cosmito.transport.interface import TRANSPORT_KERNEL
 
-_RADII, _TIMES, _PER_DECADE, _DIRECTIONS = 128, 128, 4, 12
+_RADII, _TIMES, _PER_DECADE, _DIRECTIONS, _FOR_WALLS = 128, 128, 4, 12, 400
 #: The edges of the shells are even in ln(1 + r / core) + this many times r / (r + the observer's distance).
 _EVENNESS = 20.0
 #: A step in time is 2 to this power implicit ones, so that Gaussian tails come out right.
@@ -104,11 +104,23 @@ class Guidance(Importance):
             ]
         )
 
+    def _points(self, count: int) -> Floats:
+        """This many on each shell."""
+        turns = np.arange(count) + 0.5
+        rays = direction(np.array([turns / count, turns * (math.sqrt(5) - 1) / 2]))
+        return self._centre + (self._middles[:, None, None] * rays).reshape(-1, 3)
+
+    @functools.cached_property
+    def _leakage(self) -> Floats:
+        """The rate of escape over K from each shell that walls cut: that of the lowest mode of a slab as deep."""
+        walls = self._medium.walls[self._medium.walls["reflects"] == 0]
+        depth = depth_inside(walls, self._points(_FOR_WALLS)).reshape(_RADII, -1)
+        deepest, cut = depth.max(axis=1), np.minimum(2 * np.mean(depth < 0, axis=1), 1)
+        return np.where(deepest > 0, cut * (math.pi / 2 / np.maximum(deepest, self._core)) ** 2, 0)
+
     def _rates(self, momentum: float, species: int) -> tuple[Floats, Floats]:
         """The matrix that gives -dN/dt from diffusion and collisions, and -d ln p / dt."""
-        medium, turns = self._medium, np.arange(_DIRECTIONS) + 0.5
-        rays = direction(np.array([turns / _DIRECTIONS, turns * (math.sqrt(5) - 1) / 2]))
-        points = self._centre + (self._middles[:, None, None] * rays).reshape(-1, 3)
+        medium, points = self._medium, self._points(_DIRECTIONS)
         inside, ones = depth_inside(medium.walls, points) > 0, np.ones(len(points))
         found = medium.at(
             points[inside],
@@ -133,7 +145,9 @@ class Guidance(Importance):
         )
         resistances = np.diff(self._edges) / 2 / np.maximum(k, 1e-9 * k.max() + 1)
         conductances = self._edges[1:] ** 2 / (resistances + np.append(resistances[1:], 0))
-        matrix = np.diag(conductances + np.append(0, conductances[:-1]) + loss * self._volumes)
+        matrix = np.diag(
+            conductances + np.append(0, conductances[:-1]) + (loss + k * self._leakage) * self._volumes
+        )
         matrix -= np.diag(conductances[:-1], 1) + np.diag(conductances[:-1], -1)
         return matrix / self._volumes[:, None], cooling
 
@@ -171,6 +185,8 @@ class Guidance(Importance):
                     found[index, row] = density = step @ density + held @ each
             handed = found[index] * cooling * dt / width
             found[index] *= np.median(cooling) or 1
+        for _ in range(2):  # a burst is spread a little before its time: see backward.volumes
+            found[:, :-1] = np.maximum(found[:, :-1], found[:, 1:])
         return found
 
 

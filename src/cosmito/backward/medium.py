@@ -37,11 +37,11 @@ class Medium:
             problem.transport.dependence,
         )
         self.varies, self.changes = model.position or not gas.uniform, model.time or gas.time_dependent
-        self._period = problem.wrapping[1]
-        self.half_period = float(np.min(self._period / 2, where=self._period > 0, initial=math.inf))
+        self.period = problem.wrapping[1]
+        self.half_period = float(np.min(self.period / 2, where=self.period > 0, initial=math.inf))
 
     def nearest_image(self, offset: Floats) -> Floats:
-        return wrapped(offset, -self._period / 2, self._period)
+        return wrapped(offset, -self.period / 2, self.period)
 
     def wrapped(self, position: Floats) -> Floats:
         return wrapped(position, *self._problem.wrapping)

@@ -13,6 +13,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
+from cosmito.backward.groups import Group
 from cosmito.backward.guidance import Even, Guidance
 from cosmito.backward.medium import Medium
 from cosmito.backward.parents import INDEX, Parents
@@ -65,10 +66,10 @@ class _Generation:
 
 
 class BackwardPaths:
-    """From the (N, 3) positions `observer` in turn, at the time `now`, which is None in a steady state."""
+    """To one group of sources, from the (N, 3) positions `observer` in turn. `now` is None in a steady state."""
 
     def __init__(
-        self, problem: Problem, observer: Floats, now: float | None, seed: int, threads: int
+        self, problem: Problem, group: Group, observer: Floats, now: float | None, seed: int, threads: int
     ) -> None:
         self._medium = medium = Medium(problem, now)
         self._horizon = horizon = math.inf if now is None else now - problem.start_time
@@ -76,13 +77,14 @@ class BackwardPaths:
         if model.time:
             problem = replace(problem, max_step=min(problem.max_step, horizon / _STEPS_IN_TIME))
         self._problem, self._observer, self._seed, self._threads = problem, observer, seed, threads
+        self._group, self._baths = group, [each for index, each in group.items() if index in problem.baths]
         self._sources = [
             (each.sampler.species.code, self._met(index))
-            for index, each in enumerate(problem.sources)
+            for index, each in group.items()
             if index not in problem.baths
         ]
         gains = model.diffuses_in_momentum or model.streams or (gas.moving and not gas.uniform)
-        ceiling = max(each.sampler.highest for each in problem.sources) * (_HEADROOM if gains else 1.1)
+        ceiling = max(each.sampler.highest for each in group.values()) * (_HEADROOM if gains else 1.1)
         self._parents = Parents(problem.tables, ceiling, secondaries=problem.secondaries > 0)
         aims = np.concatenate([np.zeros((0, 7)), *(source.aims() for _, source in self._sources)])
         low = np.min(aims[:, :3] - aims[:, 3:6], axis=0, initial=math.inf)
@@ -98,21 +100,23 @@ class BackwardPaths:
 
     def _guidance(self, aims: Floats, low: Floats, high: Floats) -> Guidance | None:
         """Paths are split on their way to sources that lie together in a box, far from the observer."""
-        problem, medium = self._problem, self._medium
-        if not len(aims) or problem.baths or medium.half_period < math.inf:
+        medium = self._medium
+        if not len(aims) or self._baths or medium.half_period < math.inf:
             return None
         distance = float(np.linalg.norm(self._observer - (low + high) / 2, axis=1).min())
         if distance < math.dist(low, high):
             return None
         span = Span(medium.start, 1.0 if medium.steady else medium.now, _BIRTHS, 0, even_points=True)
-        births = problem.injection(0, span, span.start, steady=medium.steady).between(span.start, span.end)
+        births = Injection([*self._group.values()], 0, span, span.start, steady=medium.steady).between(
+            span.start, span.end
+        )
         records = births.make(range(len(births)))
         return (
             Guidance(medium, records, (low + high) / 2, aims[:, 6].min(), distance) if len(records) else None
         )
 
     def _met(self, index: int) -> Any:
-        source, medium = self._problem.sources[index], self._medium
+        source, medium = self._group[index], self._medium
         start, end = source.emitters["start"].copy(), source.emitters["end"]
         if not medium.steady:
             start[~np.isfinite(start)] = medium.start
@@ -215,7 +219,7 @@ class BackwardPaths:
     def _score_ends(self, paths: _Generation, records: Array) -> None:
         """At a wall there may be a bath, and at the run's start a burst."""
         rows, momentum, found = records["family"].astype(int), records["momentum"], np.zeros(len(records))
-        for bath in self._problem.baths.values():
+        for bath in self._baths:
             own = (records["fate"] == Fate.ESCAPED) & (records["species"] == bath.sampler.species.code)
             found[own] += bath.sampler.total * bath.sampler.density(momentum[own])
         for species, source in self._sources:

@@ -13,7 +13,7 @@ import numpy as np
 
 from cosmito.backward.medium import Conditions, Medium
 from cosmito.core.arrays import Array, Floats
-from cosmito.core.regions import depth_inside
+from cosmito.core.surfaces import depths
 from cosmito.errors import InputError
 from cosmito.sources.paths import positions_along
 from cosmito.sources.source import SourceModel
@@ -27,6 +27,8 @@ _ALIKE, _COOLING, _LEFT_OUT = 0.05, 0.03, 0.01
 _SHORTEST, _OF_AGE = 0.8, 0.95
 #: The parts of the first stretch after which a medium that changes is tried.
 _LATER = np.linspace(0.125, 1, 8)
+#: A point counts as on a wall within this fraction of its distance from the observer.
+_ON_WALL = 1e-6
 _NODES_PER_DECADE, _HALVINGS = 4, 60
 _AROUND = np.array(
     [each for each in itertools.product((-1, 0, 1), repeat=3) if sum(map(abs, each)) in (1, 3)]
@@ -89,6 +91,30 @@ class PointSource:
             position + positions_along(self._source.shape, time) if callable(self._source.shape) else position
         )
 
+    def _mirrors(self, position: Floats, tensor: Floats) -> tuple[Array, Floats]:
+        """How many flat mirrors each point lies on, each of which doubles its cloud; and its depth in the rest.
+
+        No flux of a Gaussian crosses a plane through its centre. Two planes halve it apart only if K does not
+        couple them.
+        """
+        count, room, crossed = (
+            np.zeros(len(position), int),
+            np.full(len(position), np.inf),
+            np.zeros_like(position),
+        )
+        for wall in self._medium.walls:
+            depth, conormal = depths(wall, position), tensor @ wall["normal"]
+            on = (abs(depth) < 1e-9 * wall["size"]) & bool(
+                wall["reflects"] and not wall["curved"].any() and not self._source.moves
+            )
+            on &= abs(np.sum(crossed * conormal, axis=1)) <= 1e-6 * (conormal @ wall["normal"])
+            count, room, crossed = (
+                count + on,
+                np.where(on, room, np.minimum(room, depth)),
+                crossed + on[:, None] * wall["normal"],
+            )
+        return count, room
+
     def _first_stretch(
         self, emitter: Array, momentum: Floats, time: Floats, observer: Floats, now: float
     ) -> Floats:
@@ -122,9 +148,12 @@ class PointSource:
             )
         age = math.inf if medium.steady else now - self._start[emitter] - self._source.delays(momentum)
         age = np.where(age > 0, age, math.inf) * np.ones(len(time))
-        room = np.clip(
-            np.minimum(depth_inside(medium.walls, position), medium.half_period), 1e-9 * medium.size, 1e60
-        )
+        room = np.minimum(self._mirrors(position, here.tensor)[1], min(medium.half_period, 1e60))
+        if np.any(room < _ON_WALL * np.sqrt(room**2 + distance**2)):
+            raise InputError(
+                f"flux_at cannot follow sources[{self._index}], a point that lies on a wall or leaves the walls. "
+                "It may lie on flat reflecting ones, if it stays there. Move it inside, or give it an end."
+            )
         with np.errstate(divide="ignore", invalid="ignore"):
             shining = np.maximum(np.minimum(reached_in(distance), age / 2), since)
             limits = [
@@ -243,4 +272,6 @@ class PointSource:
         covariance = 2 * tau[:, None, None] * here.tensor
         exponent = np.sum(offset * np.linalg.solve(covariance, offset[..., None])[..., 0], axis=1) / 2
         cloud = np.exp(-exponent - np.linalg.slogdet(math.tau * covariance)[1] / 2)
-        return np.bincount(sample[rows], rate * cloud, len(position)).astype(float)
+        return np.bincount(
+            sample[rows], rate * cloud * 2.0 ** self._mirrors(origin, here.tensor)[0], len(position)
+        ).astype(float)

@@ -1,18 +1,22 @@
 """Sources that fill a volume, as backward paths meet them."""
 
+import itertools
 import math
 
 import numpy as np
 
 from cosmito.backward.medium import Medium
 from cosmito.core.arrays import Floats
-from cosmito.core.regions import DistributionModel
+from cosmito.core.regions import DistributionModel, RegionModel
 from cosmito.errors import InputError
 from cosmito.sources.source import SourceModel
 
 #: A burst after the run's start is spread to each side by this fraction of the time since, which errs only in
 #: second order.
 _SPREAD = 0.01
+#: A periodic boundary wraps a source in from this many times its extent, if it has no edge, and in at most this
+#: many parts.
+_TAIL, _MOST_IMAGES = 4.0, 500
 
 
 class VolumeSource:
@@ -31,6 +35,18 @@ class VolumeSource:
             raise InputError(
                 f"flux_at cannot follow sources[{index}], which has no thickness. Give it a scale_height."
             )
+        reach = self._extent[3:6] * (1 if isinstance(source.shape, RegionModel) else _TAIL)
+        copies = np.ceil(
+            np.divide(reach, medium.period, np.zeros(3), where=medium.period > 0) - 0.5 - 1e-9
+        ).clip(0)
+        if np.prod(2 * copies + 1) > _MOST_IMAGES:
+            raise InputError(
+                f"flux_at cannot follow sources[{index}], which is far wider than the periodic boundary. Give one "
+                "that fits in it."
+            )
+        self._images = (
+            np.array([*itertools.product(*(np.arange(-each, each + 1) for each in copies))]) * medium.period
+        )
         self._start, self._end, self._instant = start, end, start == end
         spreads = self._spread(np.geomspace(source.sampler.lowest, source.sampler.highest, 30))[1]
         self.briefest = (
@@ -59,7 +75,9 @@ class VolumeSource:
     def _density(self, position: Floats, time: Floats, momentum: Floats) -> Floats:
         centre = self._extent[:3]
         place = centre + self._medium.nearest_image(position - self._shift(time) - centre)
-        return self._shape.density(place) * self._source.sampler.density(momentum)
+        return np.sum(
+            [self._shape.density(place + image) for image in self._images], axis=0
+        ) * self._source.sampler.density(momentum)
 
     def injection(self, position: Floats, time: Floats, momentum: Floats) -> Floats:
         """Particles per volume, momentum and time."""

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -133,8 +134,12 @@ class Problem:
             self.accuracy,
         )
 
-    def injection(self, seed: int, span: Span, run_start: float, *, steady: bool) -> Injection:
-        horizon = math.inf if steady else span.end - run_start
+    def injection(
+        self, seed: int, span: Span, run_start: float, looks: Sequence[float], *, steady: bool
+    ) -> Injection:
+        """A bath's layer must have formed by the first of the `looks`, which takes a thousandth of the horizon."""
+        first = min((time for time in looks if time > run_start), default=math.inf)
+        horizon = math.inf if steady else min(span.end - run_start, 30 * (first - run_start))
         layers = {
             index: BoundaryLayer(bath, index, self.enclosure(), span.start, horizon)
             for index, bath in self.baths.items()

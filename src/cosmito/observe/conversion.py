@@ -52,7 +52,7 @@ def spectrum_unit(given: Any, usual: u.UnitBase, energy: u.Quantity) -> u.Quanti
     if usual.is_equivalent(u.s**-1):
         examples = "'erg/s', 'W/Hz' or '1/(GeV s)'; a flux, such as 'Jy', needs a distance"
     else:
-        examples = "'Jy', 'erg/(cm2 s)' or '1/(GeV cm2 s)'; for a luminosity, leave out distance"
+        examples = "'Jy', 'erg/(cm2 s)' or '1/(GeV cm2 s)'; for a luminosity, leave out distance and redshift"
     wanted = as_unit(given, examples)
     factor = from_photons(wanted, usual / energy.unit, energy)
     if factor is None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cosmito.core import units
-from cosmito.core.arrays import Array
+from cosmito.core.arrays import Array, Floats
 from cosmito.core.models import model_of
 from cosmito.core.packets import NO_SOURCE, PRODUCED
 from cosmito.core.regions import Region, wrapped
@@ -55,11 +55,12 @@ class Selection:
             chosen &= produced == (self.origin == "secondary")
         if self.sources is not None:
             chosen &= np.isin(records["source"], self.sources)
-        if self.region is not None:
-            chosen &= self.region.holds(
-                wrapped(records["position"], self.region.centre - self.period / 2, self.period)
-            )
-        return chosen
+        return chosen if self.region is None else chosen & self.holds(records["position"])
+
+    def holds(self, position: Floats) -> Array:
+        if self.region is None:
+            return np.ones(len(position), bool)
+        return self.region.holds(wrapped(position, self.region.centre - self.period / 2, self.period))
 
 
 def _several(given: Any) -> list[Any]:

@@ -363,7 +363,7 @@ class SpectralObservables(Population):
                 scene,
                 direction,
                 distance,
-                Absorbers(absorption, temperature),
+                Absorbers(absorption, temperature, thermal=thermal),
                 selection.region,
                 thermal=thermal,
             )

@@ -1,5 +1,6 @@
 """Emission against time, from the snapshots of a run."""
 
+import inspect
 import itertools
 import math
 from collections.abc import Iterable, Iterator
@@ -13,11 +14,12 @@ from cosmito.core import units
 from cosmito.core.arrays import Dimensional
 from cosmito.core.constants import SPEED_OF_LIGHT, YEAR
 from cosmito.core.models import model_of
-from cosmito.errors import InputError, warn
+from cosmito.errors import InputError, suggestion, warn
 from cosmito.gas.base import Gas
 from cosmito.observe.redshift import stretch_of
 from cosmito.observe.selection import Selection
 from cosmito.results.snapshot import Snapshot, read
+from cosmito.storage.comparison import differences
 from cosmito.storage.folder import Folder
 from cosmito.text.paths import as_path
 
@@ -61,12 +63,24 @@ def light_curve(
     from astropy.table import QTable
 
     method, rows = Snapshot.band_luminosity if units.flag(band, "band") else Snapshot.spectrum, []
+    known, first = [*inspect.signature(method).parameters][2:], None
+    for name in options.keys() - known:
+        raise InputError(
+            f"There is no option {name!r}. {'It needs band=True.' if name == 'count' else suggestion(name, known)}"
+        )
     stretch = stretch_of(options.get("redshift"))
     for snapshot in _each(snapshots, gas):
         if snapshot.steady:
             raise InputError(
                 "snapshots holds a steady state, which has no time. Give the output of Simulation.run."
             )
+        own = {
+            key: value
+            for key, value in snapshot.configuration.items()
+            if key not in ("seed", "run", "start_time", "packets")
+        }
+        if changes := differences(first := first or own, own):
+            warn(f"The snapshots are not all of one problem: {changes[0]}.")
         model, table = model_of(snapshot), method(snapshot, photon_energy, **options)
         rows.append((model.time, model.start_time, _crossing_time(snapshot, options), table))
     if not rows:

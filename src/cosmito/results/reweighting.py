@@ -40,7 +40,9 @@ def reweighted(
             "A non-linear run cannot be reweighted, since its paths depend on its sources. Run it again."
         )
     index = units.count(source, "source", least=0)
-    if index >= len(configuration["sources"]) or "spectrum" not in configuration["sources"][index]:
+    if index < len(configuration["sources"]) and "spectrum" not in configuration["sources"][index]:
+        raise InputError(f"source {index} is a Bath, which cannot be reweighted. Run again with another.")
+    if index >= len(configuration["sources"]):
         raise InputError(
             f"source is {index}, but must be the place of a Source among the run's "
             f"{len(configuration['sources'])}, from 0."

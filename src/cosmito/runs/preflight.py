@@ -44,7 +44,7 @@ def preflight(problem: Problem, plan: Plan, seed: int, *, warns: bool = True) ->
     span = plan.spans[0]._replace(end=plan.end, primaries=_TRIAL_PACKETS * bool(problem.sources))
     if not plan.steady:
         problem.gas.knots(span.start, span.end)
-    injection = problem.injection(seed, span, span.start, steady=plan.steady)
+    injection = problem.injection(seed, span, span.start, plan.outputs, steady=plan.steady)
     births = injection.between(span.start, span.end)
     trial = births.make(range(len(births)))
     initial = problem.initial[:: len(problem.initial) // _TRIAL_PACKETS + 1]
@@ -54,7 +54,14 @@ def preflight(problem: Problem, plan: Plan, seed: int, *, warns: bool = True) ->
     offspring = [_secondaries_each(problem, packets, horizon, warns) for packets in (trial, initial)]
     warned = False
     if warns:
-        if problem.sources and not injection.particles.any():
+        if any(layer.rate == 0 for layer in injection.layers.values()):
+            warn(
+                "Nothing enters from the Bath, since nothing diffuses, streams or flows in through the walls. "
+                "Give a transport model."
+            )
+        elif problem.sources and injection.particles.any() and not len(trial):
+            warn("Hardly any particle is released before the run ends. Check the sources' delay and history.")
+        elif problem.sources and not injection.particles.any():
             warn("No source injects anything during the run. Check their strengths, start and end.")
         elif missed := injection.bursts_missed():
             warn(f"Bursts before start_time, or at or after until, inject nothing. There are {missed}.")

@@ -114,7 +114,9 @@ class Run:
         problem, start = self._problem, plan.spans[0].start
 
         def make() -> Stepper:
-            injection = problem.injection(problem.key(self.seed), span, start, steady=plan.steady)
+            injection = problem.injection(
+                problem.key(self.seed), span, start, plan.outputs, steady=plan.steady
+            )
             stepper = Stepper(
                 problem, injection, self.seed, plan.max_age or span.end - start, steady=plan.steady
             )
@@ -195,7 +197,7 @@ class Run:
             self._header(state, checkpoint=False),
             self._plan.steady or state.interval.end == self._plan.end,
         )
-        if self._problem.baths:
+        if self._problem.baths and (self._plan.steady or header["time"] > header["start_time"]):
             self._fill_layers(state, header)
         self._latest = header, self._output.write_snapshot(header, state, last=last)
         when = None if self._plan.steady else header["time"]

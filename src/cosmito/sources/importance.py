@@ -28,7 +28,7 @@ from cosmito.numerics.vectors import load
 from cosmito.processes.tables import MOMENTA
 from cosmito.transport.arguments import FUNCTION_SIGNATURE, particle_in
 from cosmito.transport.evaluation import evaluate
-from cosmito.transport.interface import PARALLEL, PERPENDICULAR, TRANSPORT_KERNEL, TransportModel
+from cosmito.transport.interface import TRANSPORT_KERNEL, TransportModel
 
 #: A function may give 0, but roulette must leave some packets everywhere: one in this many of the primaries.
 _RAREST_IF_GIVEN = 1000.0
@@ -130,8 +130,8 @@ def _given_kernel(function: Any, unpack: Any) -> Any:
 class RegionImportance(Importance):
     """The solution of the adjoint equation for even, isotropic diffusion, with the region taken as a Gaussian.
 
-    Its coefficient is the greatest that lies between the sources and the region, since one that is too large only
-    splits less than it might.
+    Its coefficient is the greatest of the mean tensor between the sources and the region. That is never too small for
+    tangled lines or slow zones, and one that is too large only splits less than it might.
     """
 
     region: RegionModel
@@ -151,8 +151,10 @@ class RegionImportance(Importance):
             along = np.random.default_rng(0).random((_TRIED, 1))
             between = (tried["position"] + along * (self.region.centre - tried["position"])).reshape(-1, 3)
             model = run.transport.kernel(), run.transport.parameters
-            found = evaluate(*model, run.gas, tried.ravel(), wrapped(between, *run.wrapping)).values
-            fastest = np.fmax.reduce(found[[PARALLEL, PERPENDICULAR]].reshape(2, *shape), axis=(0, 3))
+            found = evaluate(*model, run.gas, tried.ravel(), wrapped(between, *run.wrapping))
+            fastest = np.linalg.eigvalsh(np.nan_to_num(found.tensor).reshape(*shape, 3, 3).mean(axis=2))[
+                ..., 2
+            ]
             tables[..., 0] = np.log(np.clip(np.nan_to_num(fastest), 1, 1e100))
             unscaled = np.array([*head, 0, math.inf, -1 if run.backward else 1, *tables.ravel()])
             tables[..., 1] = np.log(

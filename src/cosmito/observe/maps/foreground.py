@@ -26,8 +26,10 @@ _BACKGROUND_LIGHT, _ITS_THRESHOLD = 1e3 * GEV * 4e7 * PARSEC, 30 * GEV
 class Absorbers:
     """The kinds of absorption that a user asks for."""
 
-    def __init__(self, absorption: Any, electron_temperature: Dimensional) -> None:
+    def __init__(self, absorption: Any, electron_temperature: Dimensional, *, thermal: bool) -> None:
         self.names = chosen_names(absorption, _ABSORBERS, "absorption")
+        if thermal and "free_free" not in self.names:  # gas that emits also absorbs
+            self.names += ("free_free",)
         self.temperature = units.positive(electron_temperature, "electron_temperature", units.TEMPERATURE)
         #: Unless it is named, self-absorption is left out where it cannot be found.
         self.insists = (

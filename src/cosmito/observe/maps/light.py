@@ -42,7 +42,7 @@ class Light:
         self.scene, self.options, self._chosen = scene, options, selection.mask(scene.records)
         self._region, self.stretch = selection.region, stretch_of(options.redshift)
         self.flavours = chosen_names(options.neutrinos, neutrinos.FLAVOURS, "neutrinos")
-        self.absorbers = Absorbers(options.absorption, options.electron_temperature)
+        self.absorbers = Absorbers(options.absorption, options.electron_temperature, thermal=options.thermal)
         self.energies = Energies(photon_energy, "photon_energy", frequencies=not self.flavours)
         if not len(self.energies.erg):
             raise InputError("photon_energy is empty. Give at least one energy.")

@@ -97,6 +97,9 @@ def by_column(scene: Scene, tracers: Tracers, edges: Dimensional, cells: Any) ->
     shield, model, gas = _Shield(scene, cells), scene.model, model_of(scene.population.gas)
     points = shield.low + (shield.high - shield.low) * Sobol(3, seed=0).random_base2(_POINTS)
     points = points[depth_inside(scene.packet_walls(), points) > 0]
+    points = points[tracers.selection.holds(points)]
+    if not len(points):
+        raise InputError("region holds next to none of the gas. Give a larger one.")
     nuclei = gas.local(wrapped(points, model.corner, model.period), model.time).hydrogen_density
     nuclei, columns = nuclei * np.prod(shield.high - shield.low) / 2**_POINTS, shield.at(points)
     if bounds is None:

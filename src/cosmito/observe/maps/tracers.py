@@ -39,7 +39,7 @@ class Tracers:
         process: IonisationProcess,
         index_range: Dimensional,
     ) -> None:
-        self._records, self._process = records, process
+        self._records, self._process, self.selection = records, process, selection
         self._all_chosen, self._kinetic, self.gas = selection.mask(records), kinetic_energies(records), gas
         self._chosen = self._all_chosen & (np.arange(len(records)) < held)
         self.names = [name for name in UNITS if name != TOTAL or gas is not None]
