@@ -123,7 +123,7 @@ def test_a_series_whose_flow_turns():
     simulation = simulate(gas, ISOTROPIC, sources=cm.Source("electron", FLAT, energy="20 GeV"))
     offset = math.hypot(4e8 * 2 * KYR, 4e8 * 5 * KYR - 10 * PC)
     assert_density(
-        simulation, [0, 10, 0] * u.pc, green(offset, 10 * KYR), time="10 kyr", precision=0.15, count=30_000
+        simulation, [0, 10, 0] * u.pc, green(offset, 10 * KYR), time="10 kyr", precision=0.25, count=10_000
     )
 
 

@@ -4,6 +4,7 @@ A rough one serves, since it changes only the noise. This one solves for diffusi
 with the coefficient and the rate of loss averaged over each sphere.
 """
 
+import functools
 import math
 from typing import Any
 
