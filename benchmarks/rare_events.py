@@ -13,6 +13,7 @@ from timing import Row, show
 import cosmito as cm
 
 K, GAS = 1e28 * u.cm**2 / u.s, cm.UniformGas("1 cm-3", [3, 0, 0] * u.uG)
+PC = u.pc.to("cm")
 SPECTRUM = cm.PowerLaw(-2.2, "1 GeV", "1 TeV")
 
 
@@ -23,35 +24,48 @@ def _costs(work: Callable[[int], tuple[Any, Any]], count: int) -> Any:
     return (time.process_time() - start) * (error / value).to_value("") ** 2
 
 
+def _cloud_in_medium(x: float, y: float, z: float, t: float) -> Any:
+    inside = (x - 100 * PC) ** 2 + y * y + z * z < (20 * PC) ** 2
+    return cm.gas_state(density=2.34e-24 * (100 if inside else 1), magnetic_field=(0, 0, 3e-6))
+
+
+def _gain(gas: Any, transport: Any, age: u.Quantity, counts: tuple[int, int]) -> float:
+    cloud = cm.Sphere("20 pc", [100, 0, 0] * u.pc)
+    source = cm.Source("proton", cm.PowerLaw(-2.0, "10 GeV", "1 PeV"), energy="1e50 erg")
+
+    def cost(importance: Any, count: int) -> float:
+        simulation = cm.Simulation(
+            gas, transport, source, importance=importance, secondaries=0, seed=1, threads=1
+        )
+
+        def work(count: int) -> tuple[Any, Any]:
+            (row,) = simulation.run(age, count, progress=False).spectrum("1 TeV", region=cloud, errors=True)
+            return row["total"], row["total_error"]
+
+        return _costs(work, count)
+
+    return cost(None, counts[0]) / cost(cloud, counts[1])
+
+
 def cloud_near_burst() -> Iterator[Row]:
-    cloud, source = cm.Sphere("20 pc", [100, 0, 0] * u.pc), cm.Source("proton", SPECTRUM, energy="1e50 erg")
-    media = {
-        "uniform gas": GAS,
-        "turbulent gas": cm.turbulent_gas("320 pc", "1 cm-3", [1, 0, 0] * u.uG, "5 uG", cells=64),
-    }
-    for name, gas in media.items():
-        transport = cm.PowerLawTransport(*([K, K] if gas is GAS else [2.4 * K, 0.3 * K]))
-        for age in (10, 20, 50) * u.kyr:
-
-            def cost(
-                importance: Any, count: int, age: Any = age, gas: Any = gas, transport: Any = transport
-            ) -> float:
-                simulation = cm.Simulation(gas, transport, source, importance=importance, seed=1, threads=1)
-
-                def work(count: int) -> tuple[Any, Any]:
-                    (row,) = simulation.run(age, count, progress=False).spectrum(
-                        "1 GeV", region=cloud, errors=True
-                    )
-                    return row["total"], row["total_error"]
-
-                return _costs(work, count)
-
-            ratio = cost(None, 2_000_000 if gas is GAS else 400_000) / cost(cloud, 30_000)
-            yield (
-                f"A cloud 100 pc from a burst, {name}, {age:.0f}: cost without importance, over with it",
-                ratio,
-                "at least 30",
-            )
+    slow = cm.PowerLawTransport(K / 100, K / 100, index=0.5, reference_momentum="1 GeV/c")
+    along = cm.PowerLawTransport(K / 40, K / 300, index=0.5, reference_momentum="1 GeV/c")
+    turbulent = cm.turbulent_gas("320 pc", "1 cm-3", [1, 0, 0] * u.uG, "5 uG", cells=64)
+    cloudy = cm.AnalyticGas(_cloud_in_medium, "20 pc")
+    for age in (5, 10, 20, 50) * u.kyr:
+        gain = _gain(cloudy, slow, age, (2_000_000, 100_000))
+        yield (
+            f"A cloud 100 pc from a burst, after {age:.0f}: cost without importance over cost with it",
+            gain,
+            "at least 30",
+        )
+    age = 10 * u.kyr
+    yield f"... after {age:.0f}, on a turbulent grid", _gain(turbulent, along, age, (100_000, 10_000)), ""
+    yield (
+        f"... after {age:.0f}, in uniform gas, where a plain packet needs two steps",
+        _gain(GAS, slow, age, (4_000_000, 200_000)),
+        "",
+    )
 
 
 def spectrum_at_sun() -> Iterator[Row]:

@@ -21,7 +21,7 @@ from cosmito.core.species import CHARGES, MASSES, SPECIES
 from cosmito.errors import InputError
 from cosmito.gas.base import GasModel
 from cosmito.numerics import maths
-from cosmito.numerics.compiler import kernel, specialised
+from cosmito.numerics.compiler import inline, kernel, specialised
 from cosmito.numerics.maths import clamp, larger
 from cosmito.numerics.user_function import UserFunction, parameter_array
 from cosmito.numerics.vectors import load
@@ -168,37 +168,46 @@ class RegionImportance(Importance):
 
 @kernel
 def _of_region(lanes: Record, probe: Record, numbers: Floats) -> None:
+    _look_up(lanes, probe, numbers)
+    (cx, cy, cz), (vx, vy, vz) = _triple(numbers, _CENTRE), _triple(numbers, _VARIANCE)
+    first, last, sense = numbers[_FIRST_LOOK], numbers[_LAST_LOOK], numbers[_SENSE]
+    least, most = numbers[_LEAST], numbers[_MOST]
+    if last == math.inf:  # the chance of ever arriving
+        for lane in range(probe.count):
+            x, y, z = load(probe.position, lane)
+            scaled = (x - cx) ** 2 / vx + (y - cy) ** 2 / vy + (z - cz) ** 2 / vz
+            lanes.trial[0, lane] = -0.5 * maths.log(1 + scaled)
+    else:  # of the looks to come, the one at which the chance is greatest
+        for lane in range(probe.count):
+            x, y, z = load(probe.position, lane)
+            xx, yy, zz = (x - cx) ** 2, (y - cy) ** 2, (z - cz) ** 2
+            squared = xx * (vx < math.inf) + yy * (vy < math.inf) + zz * (vz < math.inf)
+            rate, now = 2 * maths.exp(lanes.trial[1, lane]), sense * probe.time[lane]
+            soonest, latest = rate * larger(0.0, first - now), rate * larger(0.0, last - now)
+            spread = clamp(squared / 3 - min(vx, vy, vz), soonest, latest)
+            exponent = 0.5 * (xx / (vx + spread) + yy / (vy + spread) + zz / (vz + spread))
+            dilution = (1 + spread / vx) * (1 + spread / vy) * (1 + spread / vz)
+            lanes.trial[0, lane] = -0.5 * maths.log(dilution) - _TAIL * maths.log(1 + exponent / _TAIL)
     for lane in range(probe.count):
-        species = 0
+        lanes.trial[0, lane] = clamp(maths.exp(lanes.trial[0, lane] - lanes.trial[2, lane]), least, most)
+
+
+@inline
+def _triple(numbers: Floats, start: int) -> tuple[float, float, float]:
+    return numbers[start], numbers[start + 1], numbers[start + 2]
+
+
+@inline
+def _look_up(lanes: Record, probe: Record, numbers: Floats) -> None:
+    """Put the tables' two values in the second and third rows. This alone does not vectorise."""
+    for lane in range(probe.count):
+        lanes.trial[0, lane] = clamp(
+            (maths.log(lanes.momentum[lane]) - _LOG_FIRST) * _PER_LOG, 0.0, _NODES - 1.000001
+        )
+    for lane in range(probe.count):
+        species, place = 0, lanes.trial[0, lane]
         while lanes.mass[lane] != MASSES[species] or lanes.charge[lane] != CHARGES[species]:
             species += 1
-        place = clamp((maths.log(lanes.momentum[lane]) - _LOG_FIRST) * _PER_LOG, 0.0, _NODES - 1.000001)
         row, above = _TABLES + 2 * (species * _NODES + int(place)), place - int(place)
-        diffusion = maths.exp(numbers[row] + above * (numbers[row + 2] - numbers[row]))
-        log_mean = numbers[row + 1] + above * (numbers[row + 3] - numbers[row + 1])
-        squared, scaled, least, now = 0.0, 0.0, math.inf, numbers[_SENSE] * probe.time[lane]
-        for axis in range(3):
-            variance, offset = numbers[_VARIANCE + axis], probe.position[axis, lane] - numbers[_CENTRE + axis]
-            squared += offset * offset if variance < math.inf else 0.0
-            scaled, least = scaled + offset * offset / variance, min(least, variance)
-        if numbers[_LAST_LOOK] == math.inf:  # the chance of ever arriving
-            logarithm = -0.5 * maths.log(1 + scaled)
-        else:  # of the looks to come, the one at which the chance is greatest
-            soonest = 2 * diffusion * larger(0.0, numbers[_FIRST_LOOK] - now)
-            spread = clamp(
-                squared / 3 - least,
-                soonest,
-                2 * diffusion * larger(0.0, numbers[_LAST_LOOK] - now),
-            )
-            exponent, dilution = 0.0, 1.0
-            for axis in range(3):
-                variance, offset = (
-                    numbers[_VARIANCE + axis],
-                    probe.position[axis, lane] - numbers[_CENTRE + axis],
-                )
-                exponent, dilution = (
-                    exponent + 0.5 * offset * offset / (variance + spread),
-                    dilution * (1 + spread / variance),
-                )
-            logarithm = -0.5 * maths.log(dilution) - _TAIL * maths.log(1 + exponent / _TAIL)
-        lanes.trial[0, lane] = clamp(maths.exp(logarithm - log_mean), numbers[_LEAST], numbers[_MOST])
+        for k in range(2):
+            lanes.trial[1 + k, lane] = numbers[row + k] + above * (numbers[row + k + 2] - numbers[row + k])
