@@ -38,5 +38,6 @@ axes.set(
     xscale="log",
     yscale="log",
 )
+axes.tick_params("x", which="minor", labelbottom=False)
 axes.legend()
 figure.savefig("bathed_cloud.png")

@@ -26,14 +26,14 @@ models = {
     ),
     "two zones": cm.CustomTransport(diffusion),
 }
-energies, halos, fluxes = np.geomspace(100, 1000, 3) * u.GeV, {}, {}
+energies, halos, fluxes = [700, 1000, 1500] * u.GeV, {}, {}
 for name, transport in models.items():
     sim = cm.Simulation(gas, transport, pulsar, processes=["synchrotron", "inverse_compton"], seed=1)
-    image = sim.run(AGE, 15_000).image(
+    image = sim.run(AGE, 10_000).image(
         [8, 40] * u.TeV, "250 pc", band=True, width="20 deg", centre=0, neighbours=0
     )
     halos[name] = image.angular_profile(np.linspace(0, 8, 9) * u.deg)
-    fluxes[name] = sim.flux_at(EARTH, energies, "positron", packet_count=20_000, time=AGE)
+    fluxes[name] = sim.flux_at(EARTH, energies, "positron", packet_count=6000, time=AGE)
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.5), layout="constrained")
 for name in models:
@@ -46,7 +46,6 @@ left.set(xlabel="angle (deg)", ylabel="photons, 8 to 40 TeV (cm$^{-2}$ s$^{-1}$ 
 right.set(
     xlabel="energy (GeV)",
     ylabel="$E^3$ flux of positrons (GeV$^2$ m$^{-2}$ s$^{-1}$ sr$^{-1}$)",
-    xscale="log",
     yscale="log",
 )
 left.legend()

@@ -38,7 +38,7 @@ for index, energy in enumerate(curve["photon_energy"][0]):
     axes.errorbar(curve["time"].value, flux, error, fmt="o-", label=f"{energy:g}")
 axes.set(
     xlabel="age (yr)",
-    ylabel="$E^2 dN/dE$ of the cloud at 1 kpc (erg cm$^{-2}$ s$^{-1}$)",
+    ylabel="$E^2 dN/dE$ at 1 kpc (erg cm$^{-2}$ s$^{-1}$)",
     xscale="log",
     yscale="log",
 )
