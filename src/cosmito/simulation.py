@@ -14,7 +14,7 @@ from cosmito.core.models import model_of
 from cosmito.core.packets import NO_SOURCE, PACKET, PRODUCED, Fate, Packets, records_of
 from cosmito.core.regions import Region
 from cosmito.core.species import Momentum
-from cosmito.density.settings import NEIGHBOURS, TOLERANCE, Smoothing
+from cosmito.density.settings import TOLERANCE, Smoothing
 from cosmito.engine.problem import Problem
 from cosmito.errors import InputError
 from cosmito.gas.base import Gas
@@ -68,7 +68,7 @@ class Simulation:
         secondaries: float = 0.2,
         momentum_floor: Dimensional = None,
         importance: Any = None,
-        neighbours: int = NEIGHBOURS,
+        neighbours: int | None = None,
         tolerance: float = TOLERANCE,
         smoothing_length: Dimensional = 0,
     ) -> None:

@@ -14,12 +14,12 @@ _FEW = 16
 #: A cell is flat in a direction in which it is this much thinner than it is long.
 _FLAT = 1e-7
 #: By default, flat cells are given this fraction of the cloud's size or, if the cloud is one point, 1 au.
-_OF_CLOUD, _POINT_WIDTH = 1e-3, 1.495978707e13
+OF_CLOUD, POINT_WIDTH = 1e-3, 1.495978707e13
 
 
 def flat_width(root: Record, smoothing: Smoothing, period: Floats) -> float:
     """The narrow kernel's width across a cell that is a plane, a line or a point."""
-    default = _POINT_WIDTH if is_heap(root) else _OF_CLOUD * float(longest_side(root))
+    default = POINT_WIDTH if is_heap(root) else OF_CLOUD * float(longest_side(root))
     default = float(np.min(period[period > 0] / 4, initial=default))
     return max(smoothing.length or default, 1e4 * ROUNDING * float(distance_from_origin(root)))
 

@@ -14,7 +14,8 @@ _TOLERANCES = (1e-3, 0.5)
 
 @dataclass(frozen=True)
 class Smoothing:
-    neighbours: int = NEIGHBOURS
+    #: None lets the kernels of a run follow the packets.
+    neighbours: int | None = NEIGHBOURS
     tolerance: float = TOLERANCE
     length: float = 0.0
     #: Whether gradients steer the packets, so that cells must stay large enough to show a gradient above the noise.
@@ -26,7 +27,9 @@ class Smoothing:
         if not _TOLERANCES[0] <= number <= _TOLERANCES[1]:
             raise InputError("tolerance must be between {} and {}, but is {}.".format(*_TOLERANCES, number))
         length = units.non_negative(smoothing_length, "smoothing_length", units.LENGTH)
-        return cls(units.count(neighbours, "neighbours", least=32), number, length)
+        return cls(
+            None if neighbours is None else units.count(neighbours, "neighbours", least=32), number, length
+        )
 
     def widened(self, length: float) -> "Smoothing":
         return replace(self, length=max(self.length, length))

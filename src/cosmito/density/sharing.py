@@ -26,7 +26,7 @@ class Workers:
     def __exit__(self, *failure: Any) -> None:
         self._pool.shutdown(cancel_futures=True)
 
-    def map(self, work: Callable[[slice], T], parts: Iterable[slice]) -> list[T]:
+    def map(self, work: Callable[[Any], T], parts: Iterable[Any]) -> list[T]:
         parts = list(parts)
         return list((self._pool.map if self.threads > 1 and len(parts) > 1 else map)(work, parts))
 

@@ -1,83 +1,88 @@
-"""Choosing the global steps of a non-linear run, through each of which a packet keeps its fields.
+"""Choosing the global steps of a non-linear run, through each of which the cosmic-ray fields stand still.
 
-A step is judged afterwards, by how much the fields at each packet changed and by how far it moved across its
-kernel. The lesser of the two, each over its aim, is the packet's error ratio: the noise of the estimate does not shrink
-with the step, so a change counts only if the packet has moved. What changes without motion is held in check by
-limits on the length of a step and on the packets born in it. The numbers below are for accuracy = 1, and shrink
-in proportion to it.
+A step is judged afterwards, at a few thousand packets, and by a quantile of them: a fast packet takes more steps of its
+own and sets no pace. Every aim shrinks with `accuracy`, and slowly as packets are added, so that the error of the
+steps falls with that of the fields.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from cosmito.core.arrays import Floats
-from cosmito.density.fields import GRADIENT, WIDTHS
 from cosmito.engine.problem import Problem
 from cosmito.sources.injection import Injection
 
-#: The rms change in the logarithm of a field; the turn of a gradient, |new - old| / (|new| + |old|); and the
-#: move, in widths of the broad kernel, up to which any change is accepted.
-_CHANGE, _TURN, _MOVE = 0.18, 0.35, 0.6
-#: A drift from second derivatives goes unstable unless moves are this short, however little the fields change.
-_MOVE_IF_CURVED = 0.25
+#: The aims are for this many packets, and for no fewer.
+_PACKETS = 10_000
+QUANTILE = 0.75
+#: The change in the logarithm of a field; and the move, in cells, up to which any change is taken for noise.
+_CHANGE, _MOVE = 0.1, 0.5
+#: How far packets stream, over the cloud's rms length along the field.
+_STREAMED = 0.04
+#: No cell is shorter than this many times the distance streamed, so that signals outrun the packets.
+CELL_OVER_STREAMED = 4.0
 #: The longest and the shortest step, as fractions of the time from the run's start to its next output.
 _LONGEST, _SHORTEST = 1 / 50, 1e-7
+#: A cloud that is younger than the first fraction of that time will be forgotten, and may stream for the second
+#: fraction of its age.
+_YOUNG, _OF_AGE = 0.01, 0.2
 #: A step may add this fraction to the packets, and always FEW. Fewer than FEW packets have no shape from which to
 #: take a kernel, so shorter steps cannot help them; their kernels are instead made as wide as they move.
 _BIRTHS, FEW = 0.1, 16
-#: A step is taken again if it changed the fields by this many times the aim.
+#: A step is taken again if it missed its aim by this factor.
 REJECTED = 3.0
 _GROWTH = 1.5
 
 
-def squared_move(before: Floats, moved: Floats, curved: bool) -> Floats:
-    """Each packet's move over the aim, squared, given the estimator's results at the start of its step."""
-    return _squared(moved / before[:, :WIDTHS]) / (_MOVE_IF_CURVED if curved else _MOVE) ** 2
+class Changes(NamedTuple):
+    """What a step did, each as its QUANTILE."""
+
+    #: In the logarithm of the field, and in cells.
+    field: float
+    move: float
+    #: The streaming speed over the cloud's length.
+    crossing_rate: float
+    age: float
 
 
-@np.errstate(all="ignore")
-def squared_change(before: Floats, after: Floats, fields: int, steered: list[int]) -> Floats:
-    """Each packet's change over the aim, squared, from the estimator's results at the ends of its step.
-
-    `steered` lists the fields whose gradients set a coefficient or a direction.
-    """
-    columns, change = (before.shape[1] - WIDTHS) // fields, np.zeros(len(before))
-    widths = before[:, :WIDTHS]
-    for field in range(fields):
-        value = WIDTHS + field * columns
-        change = np.fmax(change, (np.log(after[:, value] / before[:, value]) / _CHANGE) ** 2)
-        if field in steered:
-            old, new = (
-                ends[:, value + GRADIENT :][:, :3] * widths / ends[:, value, None] for ends in (before, after)
-            )
-            size = (np.sqrt(_squared(old)) + np.sqrt(_squared(new))) ** 2
-            change = np.fmax(change, _squared(new - old) / (size * _TURN**2 + 1e-30))
-    return change
-
-
-def _squared(vectors: Floats) -> Floats:
-    return vectors[:, 0] ** 2 + vectors[:, 1] ** 2 + vectors[:, 2] ** 2
+def quantile(values: Floats) -> float:
+    return float(np.sort(values)[int(QUANTILE * len(values))]) if len(values) else 0.0
 
 
 class GlobalStepController:
     """Chooses the steps up to the time `end`. The step that it would like next is kept in `memory`."""
 
-    def __init__(self, problem: Problem, injection: Injection, end: float, memory: dict[str, float]) -> None:
+    def __init__(
+        self, problem: Problem, injection: Injection, end: float, span: float, memory: dict[str, float]
+    ) -> None:
         self._injection, self._end, self._memory, self._accuracy = injection, end, memory, problem.accuracy
-        span = (end - problem.start_time) / problem.accuracy
-        self._longest = min(_LONGEST * span, problem.max_step)
-        rounding = 16 * math.ulp(max(abs(end), abs(problem.start_time)))
-        self._shortest = max(min(_SHORTEST * span, self._longest), rounding)
+        self._span, self._max_step = span, problem.max_step
+        self._rounding = 16 * math.ulp(max(abs(end), abs(end - span)))
+        self.count = 0  # of the packets now held
 
     @property
-    def _wanted(self) -> float:
-        return max(min(self._memory.get("step", math.inf), self._longest), self._shortest)
+    def _fineness(self) -> float:
+        return self._accuracy * max(self.count / _PACKETS, 1) ** 0.25
 
-    def next_time(self, now: float, packets: int) -> float:
-        left, wanted = self._end - now, self._wanted if packets >= FEW else max(self._longest, self._shortest)
+    @property
+    def _longest(self) -> float:
+        return min(_LONGEST * self._span / math.sqrt(self._accuracy * self._fineness), self._max_step)
+
+    @property
+    def _shortest(self) -> float:
+        return max(min(_SHORTEST * self._span / self._accuracy, self._longest), self._rounding)
+
+    @property
+    def wanted(self) -> float:
+        wanted = self._memory.get("step", math.inf) if self.count >= FEW else math.inf
+        return max(min(wanted, self._longest), self._shortest)
+
+    def next_time(self, now: float) -> float:
+        left, wanted = self._end - now, self.wanted
         time = self._end if left <= wanted * (1 + 1e-9) else now + min(wanted, left / 2)
-        allowed = self._born(now) + max(_BIRTHS * packets / self._accuracy, FEW)
+        allowed = self._born(now) + max(_BIRTHS * self.count / self._accuracy, FEW)
         if self._born(time) <= allowed:
             return time
         # Stop just short of a burst, and then take it in the shortest step.
@@ -90,12 +95,21 @@ class GlobalStepController:
     def _born(self, time: float) -> int:
         return int(self._injection.born_before(time).sum())
 
-    def can_shorten(self, step: float, packets: int) -> bool:
-        return packets >= FEW and step > 1.5 * self._shortest
+    def can_shorten(self, step: float) -> bool:
+        return self.count >= FEW and step > 1.5 * self._shortest
+
+    def field_ratio(self, changes: Changes) -> float:
+        """How far a step missed its aim for the fields. Their noise does not shrink with it, so motion must show too."""
+        return min(changes.field * self._fineness / _CHANGE, changes.move * self._accuracy / _MOVE)
+
+    def error_ratio(self, step: float, changes: Changes) -> float:
+        streamed = step * changes.crossing_rate * self._fineness / _STREAMED
+        if changes.age < _YOUNG * self._span:
+            streamed = min(streamed, step * self._accuracy / (_OF_AGE * changes.age))
+        return max(self.field_ratio(changes), streamed)
 
     def learn(self, step: float, error_ratio: float) -> None:
-        """Note the rms error ratio of a step. In diffusion it goes as the square root of the step."""
         if error_ratio > REJECTED:
-            self._memory["step"] = step / min(error_ratio**2, 1000)
+            self._memory["step"] = step / min(error_ratio, 1000)
         else:
-            self._memory["step"] = min(_GROWTH * self._wanted, step / max(error_ratio, 1e-9))
+            self._memory["step"] = min(_GROWTH * self.wanted, step / max(error_ratio, 1e-9))

@@ -7,6 +7,7 @@ import numpy as np
 from cosmito.core.arrays import Record, Vector
 from cosmito.engine import block as rows
 from cosmito.engine.block import Models
+from cosmito.engine.cosmic_rays import read_cosmic_rays
 from cosmito.engine.stages import evaluate_transport, sample_gas, stage
 from cosmito.gas import probe as channels
 from cosmito.gas.probe import gradient_at, vector_at
@@ -15,10 +16,8 @@ from cosmito.numerics.maths import clamp, larger
 from cosmito.numerics.vectors import dot, load, scaled, shifted, store, unit_vector
 from cosmito.transport.interface import (
     MOMENTUM,
-    NEARBY,
     PARALLEL,
     PERPENDICULAR,
-    PRESSURE,
     STREAMING,
     TRIAL,
     scale_coefficient,
@@ -53,11 +52,12 @@ def evaluate_here(block: Record, models: Models) -> int:
         if settings.analytic_gas and not _gas_is_valid(block):
             return rows.BAD_GAS
         find_field_shape(block)
+    read_cosmic_rays(block, models)
     block.transport.wanted = settings.wanted
     evaluate_transport(block, block.transport, probe, models.parameters)
     if not _coefficients_are_valid(block):
         return rows.BAD_COEFFICIENT
-    _orient_coefficients(block)
+    _allow_for_no_field(block)
     return rows.PAUSED
 
 
@@ -112,22 +112,16 @@ def find_field_shape(block: Record) -> None:
 
 
 @routine
-def _orient_coefficients(block: Record) -> None:
-    """Point streaming down the pressure gradient if asked; where B = 0, diffuse evenly and do not stream."""
+def _allow_for_no_field(block: Record) -> None:
+    """Where B = 0, diffuse evenly and do not stream."""
     lanes, here, settings = block.transport, block.here, block.settings
-    if settings.down_gradient:
-        for lane in range(block.count):
-            # Only packets that stream further than they diffuse in a global step can clump: see drivers.field_rows.
-            speed, parallel = lanes.value[STREAMING, lane], lanes.value[PARALLEL, lane]
-            row = NEARBY if speed * speed * block.duration[lane] > 2 * parallel else PRESSURE + 1
-            along = dot(load(here.direction, lane), load(lanes.cosmic_rays[row:], lane))
-            scale_coefficient(lanes, STREAMING, lane, -1.0 if along > 0 else 1.0 if along < 0 else 0.0)
     unmagnetised = False
     for lane in range(block.count if settings.reads_gas or settings.uniform_gas else 0):
         unmagnetised |= here.inverse_field_strength[lane] == 0
     for lane in range(block.count if unmagnetised else 0):
         if here.inverse_field_strength[lane] == 0:
             scale_coefficient(lanes, STREAMING, lane, 0.0)
+            lanes.drift_diffusion[lane] = 0.0
             for row in (lanes.value, lanes.per_log_momentum, lanes.per_time):
                 mean = mean_diffusion(row[PARALLEL, lane], row[PERPENDICULAR, lane])
                 row[PARALLEL, lane] = row[PERPENDICULAR, lane] = mean

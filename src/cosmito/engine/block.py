@@ -8,6 +8,7 @@ import numpy as np
 from cosmito.core.arrays import Array, Floats
 from cosmito.core.packets import PACKET
 from cosmito.core.regions import WALL
+from cosmito.density.mesh.layout import FieldMesh
 from cosmito.engine.rows import record, rows
 from cosmito.engine.schemes.state import ITO_STATE, WALK_STATE, WALK_WORKSPACE
 from cosmito.engine.settings import SETTINGS
@@ -39,10 +40,20 @@ LIMITS = (
     "changes of momentum",
     "changes in time, or max_step",
     "changes in the importance",
+    "the structure of the cosmic-ray fields",
 )
-BY_LENGTH, BY_FIELD, BY_GRADIENT, BY_WALL, BY_FLOW, BY_JUMP, BY_MOMENTUM, BY_TIME, BY_IMPORTANCE = range(
-    len(LIMITS)
-)
+(
+    BY_LENGTH,
+    BY_FIELD,
+    BY_GRADIENT,
+    BY_WALL,
+    BY_FLOW,
+    BY_JUMP,
+    BY_MOMENTUM,
+    BY_TIME,
+    BY_IMPORTANCE,
+    BY_COSMIC_RAYS,
+) = range(len(LIMITS))
 
 # What a step can fail to resolve; engine.unresolved words the warnings.
 THIN_SHOCK, SHARP_FEATURE, DENSE_CLUMP, FIELD_DIVERGENCE, MOMENTUM_JUMP, UNRESOLVED_KINDS = range(6)
@@ -57,6 +68,7 @@ HERE = record(
     rows("inverse_field_strength", "div_b"),
     rows("expansion", "streaming_expansion", "strain_rate"),  # div(v + w b), div(w b), and the size of grad v
     rows("streaming_gradient"),  # b . grad w
+    rows("levelling"),  # what keeping a plateau level adds to the expansion
     rows("flow_varies", "at_jump"),  # whether v + w b varies at all, or jumps, within a few steps
     rows("loss_rate", "collision_rate", "weight_rate"),  # -d ln p / dt, collisions / dt, d ln(weight) / dt
 )
@@ -106,6 +118,17 @@ STENCIL = record(
     ),
 )
 
+#: The cell of the cosmic-ray fields' mesh: the normal of each axis that is divided, over the cell's side.
+KERNEL = record(rows("normals", shape=(3, 3)))
+
+#: See engine.streaming. The last two are what the packet did at the place that was last committed.
+STREAMING = record(
+    rows("looked_from", shape=(3,)),
+    rows("target", "stretching", "stiffness"),
+    rows("heading", "last_heading", kind="i8"),
+    rows("velocity"),
+)
+
 #: What stays with a packet from step to step, eight bytes a lane.
 _STATE = [
     *rows("slot", "step", "species", "fate", "generation", "samples", kind="i8"),
@@ -129,16 +152,19 @@ _STATE = [
     ("ito", ITO_STATE),
     ("walk", WALK_STATE),
 ]
+#: The same, but set before it is read.
+_UNCLEARED = [("kernel", KERNEL), ("streaming", STREAMING)]
 #: The rows that are cleared when a packet is loaded; and these with those of the transport model.
 CLEARED_ROWS = np.dtype(_STATE).itemsize // (8 * WIDTH)
 COPIES_LEFT_ROW = np.dtype(_STATE).fields["copies_left"][1] // (8 * WIDTH)  # type: ignore[index]
 #: The last of the cleared rows, which only the walk uses.
 WALK_ROWS = WALK_STATE.itemsize // (8 * WIDTH)
-PERSISTENT_ROWS = np.dtype(_STATE + PERSISTENT).itemsize // (8 * WIDTH)
+PERSISTENT_ROWS = np.dtype(_STATE + _UNCLEARED + PERSISTENT).itemsize // (8 * WIDTH)
 
 BLOCK = np.dtype(
     [
         *_STATE,
+        *_UNCLEARED,
         ("transport", TRANSPORT_LANES),  # its persistent rows follow those above
         ("probe", PROBE),
         ("here", HERE),
@@ -176,12 +202,13 @@ COLUMN = np.dtype([("driver", "i8"), ("sink", "i8")])
 
 
 class Models(NamedTuple):
-    """The data of the kernels for the gas, the field that is traced, the transport model and the importance."""
+    """The data of the kernels for the gas, the field that is traced, the transport model and the importance; and the cosmic-ray fields."""
 
     gas: GasData = GasData()
     field_lines: GasData = GasData()
     parameters: Floats = np.zeros(0)
     importance: Floats = np.zeros(0)
+    cosmic_rays: FieldMesh = FieldMesh()
 
 
 class Physics(NamedTuple):
@@ -206,7 +233,6 @@ class Batch(NamedTuple):
     """The work of one call."""
 
     packets: Array = np.zeros(0, PACKET)  # advanced in place
-    cosmic_rays: Floats = np.zeros((0, 0))  # [packet, row], in a non-linear run
     extras: Array = np.zeros(
         0, PACKET
     )  # receives secondaries (RUNNING), samples along paths (held), and copies

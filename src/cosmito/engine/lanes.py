@@ -86,9 +86,8 @@ def load_packet(block: Record, batch: Batch, lane: int) -> None:
         particle.anchor[axis, lane] = packet.birth_position[axis]
     for sink in range(len(batch.spent)):
         batch.spent[sink, lane] = batch.start_loss_rates[sink, lane] = 0.0
-    if settings.nonlinear:
-        for row in range(batch.cosmic_rays.shape[1]):
-            particle.cosmic_rays[row, lane] = batch.cosmic_rays[slot, row]
+    if settings.down_gradient:
+        block.streaming.last_heading[lane] = packet.heading
     if settings.collides:  # collisions have no memory, so each interval may draw afresh
         word = random.draw(settings.seed, packet.id, 0, settings.interval, random.COLLISION)[0]
         block.optical_depth[lane] = -math.log(random.uniform(word))
@@ -104,6 +103,11 @@ def _store(block: Record, batch: Batch, lane: int) -> None:
         block.extras += fate != GONE and not (settings.steady and fate == HELD)
     packet.id, packet.fate, packet.importance = block.id[lane], fate, block.importance[lane]
     packet.momentum, packet.weight = block.transport.momentum[lane], block.weight[lane]
+    if settings.down_gradient:
+        packet.heading, packet.streaming_velocity = (
+            block.streaming.last_heading[lane],
+            block.streaming.velocity[lane],
+        )
     packet.generation = min(block.generation[lane], 65535)
     packet.time = settings.end if fate == HELD else block.start_time[lane] + block.elapsed[lane]
     for axis in range(3):

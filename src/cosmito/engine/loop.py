@@ -3,7 +3,7 @@
 import numba
 
 from cosmito.core.arrays import Record
-from cosmito.engine import background, reversal, splitting, step_size, survey
+from cosmito.engine import background, reversal, splitting, step_size, streaming, survey
 from cosmito.engine import block as rows
 from cosmito.engine.block import RUNNING, Batch, Models, Physics
 from cosmito.engine.energy import adiabatic, collisions, momentum, weights
@@ -43,6 +43,7 @@ def advance(
         status = background.evaluate_here(block, models)
         if status != rows.PAUSED:
             return status
+        streaming.choose_headings(block, models)
         adiabatic.find_expansion(block)
         velocity_jumps.look_for_jumps(block, models, physics)
         velocity_kinks.look_at_next_cells(block, models)
@@ -65,6 +66,7 @@ def advance(
         survey.look_up_survey(block, physics)
         step_size.limit_by_length(block)
         step_size.limit_by_flow(block)
+        step_size.limit_by_cosmic_rays(block)
         step_size.limit_by_momentum(block)
         step_size.limit_by_time(block)
         scheme.limit(block, physics, models)

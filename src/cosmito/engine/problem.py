@@ -12,7 +12,7 @@ from cosmito.core.arrays import Array, Floats
 from cosmito.core.constants import MEV
 from cosmito.core.fingerprint import array_digest
 from cosmito.core.models import model_of
-from cosmito.core.regions import WALL, RegionModel, depth_inside, wrapped
+from cosmito.core.regions import WALL, RegionModel, depth_inside
 from cosmito.core.species import MASSES, SPECIES, Momentum, momentum_from_energy
 from cosmito.density.settings import Smoothing
 from cosmito.engine import block as rows
@@ -174,21 +174,6 @@ class Problem:
     @property
     def nonlinear(self) -> bool:
         return bool(self.transport.cosmic_ray_fields)
-
-    @functools.cached_property
-    def streams_on_one_line(self) -> bool:
-        """Whether all packets start on one field line, stay on it, and stream down their gradient."""
-        transport = self.transport
-        if not transport.down_gradient or transport.dependence.crosses_field:
-            return False
-        if any(source.moves or source.shape is not None for source in self.sources):
-            return False
-        positions = np.concatenate(
-            [self.initial["position"], *(each.emitters["position"] for each in self.sources)]
-        )
-        field = self.gas.local(wrapped(positions[:1], *self.wrapping), self.start_time).magnetic_field
-        across, along = np.cross(positions - positions[:1], field), (positions - positions[:1]) @ field.T
-        return bool(abs(across).max(initial=0) <= 1e-3 * abs(along).max(initial=0))
 
     @functools.cached_property
     def physics(self) -> Physics:

@@ -20,6 +20,7 @@ _SWITCHES = (
     "crosses_field",
     "nonlinear",
     "reads_cosmic_rays",
+    "reads_curvature",
     "streams",
     "down_gradient",
     "diffuses_in_momentum",
@@ -53,6 +54,7 @@ SETTINGS = np.dtype(
         ("ceiling", "f8"),  # the momentum above which a backward path ends
         ("lowest_injected", "f8"),  # the least momentum of any source
         ("longest_stratum", "f8"),  # see engine.reversal
+        ("levelling_rate", "f8"),  # about 1 / the global step: see engine.streaming
         ("top_speed", "f8"),  # the largest component of the velocity on a mesh
         ("cell_size", "f8"),  # of its coarsest level
         ("corner", "f8", (3,)),

@@ -82,6 +82,7 @@ def run_settings(problem: Problem, scheme: Scheme, seed: int, horizon: float, *,
         "crosses_field": True,  # as all diffusion does where B = 0
         "nonlinear": problem.nonlinear,
         "reads_cosmic_rays": bool(model.cosmic_rays),
+        "reads_curvature": model.curvature,
         "streams": model.streams,
         "down_gradient": problem.transport.down_gradient,
         "diffuses_in_momentum": model.diffuses_in_momentum,

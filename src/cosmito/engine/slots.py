@@ -6,6 +6,9 @@ from typing import Any
 #: When a run, as its settings describe it, needs each of the stages that all schemes share.
 NEEDED: dict[str, Callable[[Any], bool]] = {
     "find_field_shape": lambda run: run.reads_gas or run.uniform_gas,
+    "read_cosmic_rays": lambda run: run.reads_cosmic_rays,
+    "choose_headings": lambda run: run.down_gradient,
+    "limit_by_cosmic_rays": lambda run: run.nonlinear,
     "look_for_jumps": lambda run: run.analytic_gas and (run.flow_may_jump or run.streaming_may_jump),
     "look_at_next_cells": lambda run: not run.analytic_gas and (run.flow_may_jump or run.streaming_may_jump),
     "integrate_streaming_losses": lambda run: run.streams and not run.analytic_gas and run.coefficients_vary,

@@ -8,12 +8,13 @@ import math
 
 from cosmito.core.arrays import Record
 from cosmito.engine import block as rows
-from cosmito.engine.background import drift_velocity, fastest_diffusion
+from cosmito.engine.background import diffusion_along, drift_velocity, fastest_diffusion
 from cosmito.engine.block import RUNNING
+from cosmito.engine.cosmic_rays import cells_crossed
 from cosmito.engine.stages import stage
 from cosmito.numerics.compiler import inline, routine
 from cosmito.numerics.maths import clamp, larger, smaller
-from cosmito.numerics.vectors import norm
+from cosmito.numerics.vectors import load, norm
 from cosmito.transport.interface import MOMENTUM, STREAMING
 
 #: The rms step, in cells.
@@ -31,6 +32,11 @@ _FEWEST_STEPS, _MOST_STEPS = 64.0, 1e6
 _FIRST_STEPS, _PHASE, _PEAK_MEMORY = 3e4, 0.15, 0.998
 #: An oscillation of less than this relative amplitude need not be followed.
 _FAINT = 2e-3
+#: The rms step, in cells of the cosmic-ray fields' mesh.
+_OF_KERNEL = 0.7
+#: Those fields may cut a global step into at most this many for one packet, which might otherwise never leave a place
+#: where they make a coefficient vanish or soar.
+MOST_IN_GLOBAL_STEP = 100.0
 #: A step aimed at the momentum floor passes it by this much in ln p.
 _OVERSHOOT = 1e-3
 
@@ -63,6 +69,21 @@ def limit_by_flow(block: Record) -> None:
         change = 0.5 * here.strain_rate[lane] + larger(speeding, focusing)
         crossing = norm(drift_velocity(block, lane)) / block.max_rms_step[lane]
         block.limits[rows.BY_FLOW, lane] = larger(crossing, change * (1 / allowed))
+
+
+@stage
+def limit_by_cosmic_rays(block: Record) -> None:
+    """Each packet takes as many steps as it needs to see the fields on its way, so the fastest hold up no others."""
+    accuracy = block.settings.accuracy
+    for lane in range(block.count):
+        spreading = 0.0
+        for axis in range(3):
+            spreading += 2 * diffusion_along(block, lane, load(block.kernel.normals[axis], lane))
+        drifting = math.sqrt(cells_crossed(block, lane, drift_velocity(block, lane)))
+        rate = larger(spreading * (accuracy / _OF_KERNEL) ** 2, drifting * accuracy / _OF_KERNEL)
+        block.limits[rows.BY_COSMIC_RAYS, lane] = smaller(
+            rate, MOST_IN_GLOBAL_STEP * accuracy**2 / block.duration[lane]
+        )
 
 
 @stage

@@ -9,6 +9,7 @@ import numpy as np
 
 from cosmito.core.arrays import Array, Floats, Record
 from cosmito.core.packets import PACKET, PRODUCED, Fate, joined, selected
+from cosmito.density.mesh.layout import FieldMesh
 from cosmito.engine import block as rows
 from cosmito.engine import faults, loop, reversal, setup, stages
 from cosmito.engine.block import BLOCK, GONE, RUNNING, Batch, Models
@@ -132,6 +133,14 @@ class Stepper:
             self.importance_parameters,
         )
 
+    def use_fields(self, mesh: FieldMesh, levelling_rate: float) -> None:
+        """A non-linear run calls this after `begin`."""
+        assert self._models is not None
+        self._models, self._settings["levelling_rate"] = (
+            self._models._replace(cosmic_rays=mesh),
+            levelling_rate,
+        )
+
     def inject(self, births: Births, numbers: range) -> Outcome:
         """Make primaries, as `offspring`. Those born outside the walls or below the floor are removed."""
         records, digits = births.make(numbers), blank_digits()
@@ -158,17 +167,14 @@ class Stepper:
     def advance(
         self,
         records: Array,
-        cosmic_rays: Floats | None = None,
         consume: Callable[[Array], None] | None = None,
     ) -> Outcome:
         """Advance packets, in place, from their own times to the interval's end.
 
-        A non-linear model needs `cosmic_rays`: for each packet, the rows of transport.interface.
         Samples along backward paths are given to `consume`, and not kept.
         """
         block, batch = self._workspace()
-        fields = np.zeros((0, 0)) if cosmic_rays is None else np.ascontiguousarray(cosmic_rays)
-        batch = batch._replace(packets=records, cosmic_rays=fields, budget=blank_digits(len(batch.spent)))
+        batch = batch._replace(packets=records, budget=blank_digits(len(batch.spent)))
         made, stalls, status = [], StallDetector(self.problem.walls), rows.PAUSED
         while status == rows.PAUSED:
             if self.cancel.is_set():

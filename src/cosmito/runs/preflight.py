@@ -22,8 +22,6 @@ from cosmito.runs.plan import Plan
 from cosmito.sources.injection import Injection
 
 _TRIAL_PACKETS = 2000
-#: Streaming along one field line is good to 4% with this many packets for each of the `neighbours`.
-_PER_NEIGHBOUR = 100
 #: Bytes at the peak: for a packet, while its batch is sorted into the result; extra for the fields and the
 #: tree of a non-linear run; and for Python with its libraries.
 _PER_PACKET, _PER_NONLINEAR_PACKET, _OVERHEAD = 2 * PACKET.itemsize + 24, 500, 300e6
@@ -71,7 +69,6 @@ def preflight(problem: Problem, plan: Plan, seed: int, *, warns: bool = True) ->
                 "table, or give start and end."
             )
         _warn_of_missing_field(problem, trial["position"])
-        _warn_of_one_field_line(problem, plan)
         warned = _warn_of_energies(problem, injection) or validity.warn_outside_range(
             problem.processes, problem.initial, "Initial packets"
         )
@@ -150,15 +147,6 @@ def _warn_of_missing_field(problem: Problem, births: Floats) -> None:
                 "The magnetic field is exactly zero in part of the gas. Packets that follow the field will "
                 "pile up at the edge of that part. Let a weak field fill it."
             )
-
-
-def _warn_of_one_field_line(problem: Problem, plan: Plan) -> None:
-    needed = (plan.primaries + len(problem.initial)) // _PER_NEIGHBOUR
-    if problem.smoothing.neighbours < needed and problem.streams_on_one_line:
-        warn(
-            "All the packets share one field line, where noise in the pressure gradient will slow their streaming "
-            f"by 4% or more. Raise neighbours to {needed}, or use fewer packets."
-        )
 
 
 def _warn_of_energies(problem: Problem, injection: Injection) -> bool:

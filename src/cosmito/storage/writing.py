@@ -37,6 +37,7 @@ _UNITS = {
     "ion_density": "g / cm3",
     "magnetic_field": "G",
     "velocity": "cm / s",
+    "streaming_velocity": "cm / s",
 }
 _CODES = {"species": NAMES, "fate": [fate.name.lower() for fate in Fate]}
 

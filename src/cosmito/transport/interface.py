@@ -22,9 +22,9 @@ from cosmito.text import readable
 PARALLEL, PERPENDICULAR, MOMENTUM, STREAMING = range(4)
 COEFFICIENT_NAMES = ("k_parallel", "k_perp", "k_momentum", "streaming_speed")
 
-# Rows of `cosmic_rays`: each field is followed by the three components of its gradient. Next is the pressure
-# gradient at a position nearby and then, for a model that needs them, the nine second derivatives of each field.
-NUMBER_DENSITY, PRESSURE, ENERGY_DENSITY, NEARBY, CURVATURES = 0, 4, 8, 12, 15
+# Rows of `cosmic_rays`: each field is followed by the three components of its gradient. Next, for a model that needs
+# them, are the nine second derivatives of each field.
+NUMBER_DENSITY, PRESSURE, ENERGY_DENSITY, CURVATURES = 0, 4, 8, 12
 COSMIC_RAY_ROWS = CURVATURES + 27
 
 # Bits of `wanted`.
@@ -48,21 +48,20 @@ PERSISTENT = [
     ("anchor", "f8", (3, WIDTH)),  # where the coefficients were last seen to be steep, or the birthplace
     ("anchor_step", "f8", _ROW),  # max_rms_step there; at first, 0
     ("zone", "f8", _ROW),  # the thickness of the slow zone behind the first jump that it met
-    ("cosmic_rays", "f8", (COSMIC_RAY_ROWS, WIDTH)),
 ]
 TRANSPORT_LANES = np.dtype(
     [
         *PERSISTENT,
+        ("cosmic_rays", "f8", (COSMIC_RAY_ROWS, WIDTH)),
         ("value", "f8", (4, WIDTH)),
         ("gradient", "f8", (4, 3, WIDTH)),
         ("per_log_momentum", "f8", (4, WIDTH)),
         ("per_time", "f8", (4, WIDTH)),
         ("max_rms_step", "f8", _ROW),  # the rms step that will not jump over structure in the coefficients
-        (
-            "parallel_drift",
-            "f8",
-            _ROW,
-        ),  # a drift along the field that, unlike streaming, leaves the momentum alone
+        # Diffusion along the field that is to be carried as a drift down the pressure gradient, and that drift, which
+        # the engine finds. Unlike streaming, it leaves the momentum alone.
+        ("drift_diffusion", "f8", _ROW),
+        ("parallel_drift", "f8", _ROW),
         ("inverse_time_scale", "f8", _ROW),  # 1 / the time before the coefficients change suddenly
         ("trial", "f8", (4, WIDTH)),
         ("finite_difference_step", "f8", _ROW),  # workspace

@@ -143,7 +143,7 @@ def _self_confinement(lanes: Record, probe: Record, parameters: Floats) -> None:
         steepness = smaller(abs(log_gradient), speed / parameters[_K_MAX])
         walk, wave = _walk_and_wave(lanes, probe, lane, here, parameters)
         whole = _balance(gas_near(probe, lane, here, 0.0), speed, number * steepness, parameters)
-        lanes.parallel_drift[lane] = -math.copysign(larger(0.0, whole - walk) * steepness, log_gradient)
+        lanes.drift_diffusion[lane] = larger(0.0, whole - walk)
         lanes.value[PARALLEL, lane], lanes.value[STREAMING, lane] = walk, wave
         lanes.value[PERPENDICULAR, lane] = parameters[_K_PERP]
         # The engine needs these two coefficients' gradients only along the field.

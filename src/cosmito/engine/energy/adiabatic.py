@@ -44,7 +44,9 @@ def find_expansion(block: Record) -> None:
             gradient_at(probe, channels.VELOCITY + 1, lane),
         )
         of_z = gradient_at(probe, channels.VELOCITY + 2, lane)
-        here.expansion[lane] = of_x[0] + of_y[1] + of_z[2] + here.streaming_expansion[lane]
+        here.expansion[lane] = (
+            of_x[0] + of_y[1] + of_z[2] + here.streaming_expansion[lane] + here.levelling[lane]
+        )
         here.strain_rate[lane] = math.sqrt(dot(of_x, of_x) + dot(of_y, of_y) + dot(of_z, of_z))
 
 

@@ -37,9 +37,6 @@ from cosmito.transport.interface import MOMENTUM, PARALLEL, PERPENDICULAR
 _DIV_B, _CURVATURE = 0.25, 0.35
 #: The rms change in the logarithm of a coefficient.
 _COEFFICIENT = 0.2
-#: Cosmic-ray fields stay fixed through a global step, so a packet never leaves a place where they make a coefficient
-#: vanish. Gradients may therefore cut that step into at most this many.
-_MOST_WITH_FIXED_FIELDS = 100.0
 #: A step that skips cells is at most these fractions of the survey's time, the packet's age, and the whole interval.
 _OF_SURVEY, _OF_AGE, _OF_INTERVAL = 0.3, 0.05, 0.01
 #: Such a step is too long for a place where it would lose this much in ln p.
@@ -114,7 +111,7 @@ def _limit_by_gradients(block: Record) -> None:
                 limit[lane], rate + abs(dot(drift_velocity(block, lane), gradient)) * inverse
             )
     for lane in range(block.count if block.settings.nonlinear else 0):
-        limit[lane] = smaller(limit[lane], _MOST_WITH_FIXED_FIELDS * accuracy**2 / block.duration[lane])
+        limit[lane] = smaller(limit[lane], step_size.MOST_IN_GLOBAL_STEP * accuracy**2 / block.duration[lane])
 
 
 def drift(block: Record) -> None:

@@ -1,0 +1,114 @@
+"""Sharing packets out among the nodes, and turning those sums into the values of the splines.
+
+Every term is rounded to a multiple of one power of two, so that the sums are exact. They then have the same bits in
+any order, on any number of threads or ranks.
+"""
+
+from cosmito.core.arrays import Array, Floats
+from cosmito.density.mesh.layout import BINS, BLUR, FIRST_FIELD, LEVELLED, PARTS, PLAIN, VELOCITY, FieldMesh
+from cosmito.density.mesh.refinement import Nodes
+from cosmito.density.mesh.splines import band_and_bin, locate, weights
+from cosmito.density.mesh.table import AMOUNT, LOG_RIGIDITY, ON_PLATEAU, STREAMING
+from cosmito.numerics.compiler import inline, kernel
+
+#: The column of the sums that holds the band's own amount, where `values` will hold the blur.
+OWN = BLUR
+
+
+@kernel
+def deposit(table: Floats, mesh: FieldMesh, fields: Array, rounders: Floats, sums: Floats) -> None:
+    """Add to `sums`, which has PARTS + 1 columns for each of the `fields` and two more: the first field's flux, and its amount on plateaus.
+
+    The first of a field's columns takes the more rigid bands. Adding and subtracting `rounders[tier, field]` rounds
+    a term; the last is for the flux.
+    """
+    for row in range(len(table)):
+        band, place = band_and_bin(mesh.tiers[0].top, table[row, LOG_RIGIDITY], len(mesh.tiers))
+        for number in range(band, len(mesh.tiers)):
+            cell, _, (x, y, z) = locate(
+                mesh, mesh.tiers[number], (table[row, 0], table[row, 1], table[row, 2])
+            )
+            spline, part = (weights(x), weights(y), weights(z)), 1 + place // BINS if number == band else 0
+            for index in range(len(fields)):
+                amount, column = table[row, AMOUNT + fields[index]], index * (PARTS + 1) + part
+                _share_out(amount, spline, rounders[number, index], mesh.stencil[cell], sums, column)
+            amount, column = table[row, AMOUNT + fields[0]], len(fields) * (PARTS + 1)
+            if number == band and table[row, STREAMING] != 0:
+                flux = amount * table[row, STREAMING]
+                _share_out(flux, spline, rounders[number, len(fields)], mesh.stencil[cell], sums, column)
+            if number == band and table[row, ON_PLATEAU]:
+                _share_out(amount, spline, rounders[number, 0], mesh.stencil[cell], sums, column + 1)
+
+
+@inline
+def _share_out(
+    amount: float, spline: tuple, rounder: float, stencil: Array, sums: Floats, column: int
+) -> None:
+    for i in range(3):
+        for j in range(3):
+            share = amount * spline[0][i] * spline[1][j]
+            for k in range(3):
+                sums[stencil[9 * i + 3 * j + k], column] += (share * spline[2][k] + rounder) - rounder
+
+
+@kernel
+def find_values(levels: Array, nodes: Nodes, volume: float, sums: Floats, values: Floats) -> None:
+    """For one tier. `sums` has the columns of `values`, but with OWN, and with VELOCITY and LEVELLED times it. It is used up.
+
+    A coarse spline is a sum of finer ones. So sums pass exactly to the coarser levels, and a node that lacks some of
+    its packets, because they are in coarser cells, takes its value from those levels without a seam.
+    """
+    columns = sums.shape[1]
+    for node in range(levels[len(levels) - 1].end - 1, levels[0].start, -1):
+        for column in range(columns):
+            sums[nodes.parents[node, 0], column] += 0.75 * sums[node, column]
+            sums[nodes.parents[node, 1], column] += 0.25 * sums[node, column]
+    for level in levels:
+        per_volume = level.cells[0] * level.cells[1] * level.cells[2] / volume
+        for node in range(level.start, level.end):
+            whole = node < level.ghosts
+            for entry in range(27 if whole else 0):
+                whole &= nodes.stencil[node, entry] < level.ghosts
+            nodes.half[node] = whole
+            for column in range(columns):
+                sums[node, column] = (
+                    sums[node, column] * per_volume if whole else _inherited(nodes, node, sums, column)
+                )
+                values[node, column] = (
+                    _inherited(nodes, node, values, column) if node > levels[0].start else 0.0
+                )
+        for node in range(level.start, level.ghosts):
+            if nodes.half[node]:
+                _fill(nodes.stencil[node], sums, values, node)
+
+
+@inline
+def _inherited(nodes: Nodes, node: int, array: Floats, column: int) -> float:
+    return 0.75 * array[nodes.parents[node, 0], column] + 0.25 * array[nodes.parents[node, 1], column]
+
+
+@inline
+def _fill(stencil: Array, density: Floats, values: Floats, node: int) -> None:
+    plain = values[node, PLAIN] = density[node, PLAIN]
+    values[node, BLUR] = abs(1 - _blurred(stencil, density, PLAIN) / plain) if plain > 0 else 0.0
+    values[node, BLUR] = min(values[node, BLUR], 1.0)
+    if density[node, OWN] > 0:
+        for column in (VELOCITY, LEVELLED):
+            values[node, column] = density[node, column] / density[node, OWN]
+    for column in range(FIRST_FIELD, values.shape[1]):
+        value = density[node, column]
+        values[node, column] = value * (value / _blurred(stencil, density, column)) if value > 0 else 0.0
+
+
+@inline
+def _blurred(stencil: Array, density: Floats, column: int) -> float:
+    """Smoothed by as much as depositing and interpolating do together: a variance of half a cell squared.
+
+    A density squared, over this, is therefore free of their blur to second order, and is never negative.
+    """
+    total, filter_ = 0.0, (0.25, 0.5, 0.25)
+    for i in range(3):
+        for j in range(3):
+            for k in range(3):
+                total += filter_[i] * filter_[j] * filter_[k] * density[stencil[9 * i + 3 * j + k], column]
+    return total

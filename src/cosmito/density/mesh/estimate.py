@@ -1,0 +1,228 @@
+"""Making the meshes from the packets of all ranks. Every rank gets the same ones, bit for bit."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosmito.core.arrays import Array, Floats, Record
+from cosmito.density.mesh.deposit import OWN, deposit, find_values
+from cosmito.density.mesh.frame import across_an_axis, fit_frame
+from cosmito.density.mesh.layout import (
+    BAND,
+    BINS,
+    BITS,
+    FIRST_FIELD,
+    LEVEL,
+    PARTS,
+    PLAIN,
+    TIER,
+    VELOCITY,
+    FieldMesh,
+)
+from cosmito.density.mesh.refinement import Nodes, Rules, refine
+from cosmito.density.mesh.splines import band_and_bin, coordinates
+from cosmito.density.mesh.table import (
+    AMOUNT,
+    BIRTH_MOMENTUM,
+    COLUMNS,
+    LOG_RIGIDITY,
+    LOT,
+    STREAMING,
+    table_of,
+    with_images,
+)
+from cosmito.density.settings import Smoothing, Space
+from cosmito.density.sharing import Workers
+from cosmito.errors import InputError
+from cosmito.numerics.compiler import kernel
+from cosmito.parallel.ranks import World
+
+#: A mesh is fitted to all of this many packets, and of more to a sample that grows as this power. Structure then stands
+#: ever further above the noise of the whole.
+_ALL, _SAMPLE_POWER = 20_000, 0.6
+#: Cells with fewer packets than the first are not halved. Those with more than the sample to this power always are.
+_FEWEST, _MOST_POWER = 16.0, 0.8
+#: The side of a cell over that of a box of `neighbours` packets, which gives the kernel of cosmito.reconstruct.
+_SIDE = 0.25
+_MOST_BANDS = 24
+
+
+@dataclass
+class Estimate:
+    """The meshes, and a sample of the rows of all ranks that does not depend on their order."""
+
+    mesh: FieldMesh
+    sample: Floats
+    count: int
+
+
+@dataclass
+class MeshEstimator:
+    """All ranks call it together. Meshes are fitted to the first of `fields`, and have values of those that are `read`."""
+
+    fields: Sequence[int]
+    read: Sequence[int]
+    smoothing: Smoothing
+    space: Space
+    workers: Workers
+    world: World
+
+    def __call__(self, packets: Sequence[Array], least_sides: Callable[[Floats, Floats], Floats]) -> Estimate:
+        """`least_sides` takes a band's sample and the axes of its mesh."""
+        mirrors = self.space.walls[self.space.walls["reflects"] != 0]
+        space, curved = self.space._replace(walls=mirrors), mirrors[~across_an_axis(mirrors)]
+        tables = self.workers.map(table_of, packets)
+        top = -float(
+            self.world.combine(
+                np.array([-max((t[:, LOG_RIGIDITY].max() for t in tables if len(t)), default=-math.inf)]),
+                "min",
+            )[0]
+        )
+        if top == -math.inf:
+            return Estimate(FieldMesh(), np.zeros((0, COLUMNS)), 0)
+        counts, greatest = self._census(tables, top)
+        chances = np.minimum(1, (_ALL / counts) ** (1 - _SAMPLE_POWER))
+        own = self.workers.map(lambda table: _sampled(table, top, chances), tables)
+        sample = np.concatenate(self.world.gather(np.concatenate([np.zeros((0, COLUMNS)), *own])))
+        sample = sample.take(np.argsort(sample[:, LOT]), axis=0)
+
+        capacity = 4096 * len(counts)
+        while not (
+            grown := self._grow(sample, top, chances, (space, curved), least_sides, Nodes.empty(capacity))
+        ):
+            capacity *= 4
+        mesh, levels, nodes = grown
+        sums = self._summed(
+            [with_images(table, curved) for table in tables],
+            mesh,
+            counts[:, None] * greatest * 4.0 ** len(curved),
+        )
+        values = np.zeros(sums.shape)
+        for tier, own_levels in zip(mesh.tiers, levels, strict=True):
+            find_values(own_levels, nodes, np.prod(tier["sides"]), sums, values)
+        return Estimate(mesh._replace(values=values), sample[sample[:, LOT] < chances[-1]], int(counts[-1]))
+
+    def _census(self, tables: list[Floats], top: float) -> tuple[Floats, Floats]:
+        """For each tier: its packets, and the greatest amount of each field and of the flux."""
+
+        def census(table: Floats) -> Floats:
+            _count(table, top, np.array(self.fields), found := np.zeros((_MOST_BANDS, len(self.fields) + 2)))
+            return found
+
+        found = np.array(self.workers.map(census, [np.zeros((0, COLUMNS)), *tables]))
+        counts = self.world.combine(found[:, :, 0].sum(axis=0), "sum")
+        greatest = -self.world.combine(-found[:, :, 1:].max(axis=0), "min")
+        if not np.all(greatest < 1e140):
+            raise InputError("The packets' weights are too large to add up. Check their weight and momentum.")
+        bands = np.flatnonzero(counts)[-1] + 1
+        return counts.cumsum()[:bands], np.maximum.accumulate(greatest)[:bands]
+
+    def _grow(
+        self,
+        sample: Floats,
+        top: float,
+        chances: Floats,
+        surroundings: tuple[Space, Array],
+        least_sides: Callable[[Floats, Floats], Floats],
+        nodes: Nodes,
+    ) -> tuple[FieldMesh, list[Array], Nodes] | None:
+        """The meshes without values, and each tier's levels; or None if there are too few nodes."""
+        (space, curved), tiers = surroundings, np.zeros(len(chances), TIER)
+        levels: list[Array] = []
+        tiers["top"], tiers["column"] = top - BAND * np.arange(len(tiers)), -1
+        tiers["column"][:, self.read] = FIRST_FIELD + (PARTS + 1) * np.arange(len(self.read))
+        bins = np.minimum(
+            (top - sample[:, LOG_RIGIDITY]) * (PARTS * BINS / BAND), len(tiers) * PARTS * BINS - 1
+        ).astype(int)
+        for band, tier in enumerate(tiers):
+            drawn = np.searchsorted(sample[:, LOT], chances[band])
+            within, own = bins[:drawn] < (band + 1) * PARTS * BINS, bins[:drawn] // (PARTS * BINS) == band
+            rows, own_rows = (
+                sample[:drawn] if mask.all() else sample[:drawn][mask] for mask in (within, own)
+            )
+            _find_shares(tier, own_rows, bins[:drawn][own] % (PARTS * BINS), self.read)
+            rows = with_images(rows, curved)
+            extents = fit_frame(tier, rows[:, :3], space, self.smoothing.length)
+            least = np.maximum(
+                self.smoothing.length, least_sides(own_rows, tier["axes"] * tier["sides"][:, None])
+            )
+            rules = self._rules(len(rows), chances[band], np.where(extents > 0, least, math.inf), extents)
+            tier["root"], tier["first_level"] = levels[-1]["end"][-1] if levels else 0, sum(map(len, levels))
+            _as_integers(tier, rows, points := np.empty((len(rows), 4), np.int32))
+            amounts, room = rows[:, AMOUNT + self.fields[0]], np.zeros(3 * BITS + 1, LEVEL)
+            if not (count := refine(tier, points, amounts / (amounts.max() or 1), rules, room, nodes)):
+                return None
+            levels.append(room[:count])
+        end = levels[-1]["end"][-1]
+        return FieldMesh(tiers, np.concatenate(levels), nodes.child[:end], nodes.stencil[:end]), levels, nodes
+
+    def _rules(self, count: int, chance: float, least: Floats, extents: Floats) -> Rules:
+        if self.smoothing.neighbours is None:
+            return Rules(_FEWEST, max(count**_MOST_POWER, _FEWEST), least, np.ones(3))
+        in_cell = chance * self.smoothing.neighbours * _SIDE ** np.count_nonzero(extents)
+        # The margin and the densest cell of each neighbourhood make cells smaller than the count that halves them.
+        return Rules(math.inf, max(4 * in_cell, 2.0), least, np.where(extents > 0, extents, 1))
+
+    def _summed(self, tables: list[Floats], mesh: FieldMesh, bounds: Floats) -> Floats:
+        """The sums at the nodes, in the columns that find_values takes."""
+        rounders, fields = 1.5 * np.ldexp(1.0, np.frexp(bounds)[1] + 1), np.array(self.fields)
+
+        def summed(first: int) -> Floats:
+            sums = np.zeros((len(mesh.child), len(fields) * (PARTS + 1) + 2))
+            for table in tables[first :: self.workers.threads]:
+                deposit(table, mesh, fields, rounders, sums)
+            return sums
+
+        raw = self.world.combine(np.sum(self.workers.map(summed, range(self.workers.threads)), axis=0), "sum")
+        above = raw[:, :-2].reshape(len(raw), len(fields), PARTS + 1).cumsum(axis=2)
+        sums = np.empty((len(raw), FIRST_FIELD + len(self.read) * (PARTS + 1)))
+        sums[:, PLAIN], sums[:, OWN] = above[:, 0, -1], above[:, 0, -1] - above[:, 0, 0]
+        sums[:, VELOCITY:FIRST_FIELD] = raw[:, -2:]
+        sums[:, FIRST_FIELD:] = above[:, [self.fields.index(field) for field in self.read]].reshape(
+            len(raw), -1
+        )
+        return sums
+
+
+def _find_shares(tier: Record, rows: Floats, bins: Array, read: Sequence[int]) -> None:
+    """Packets that were all born with one momentum stay one population, however their losses have ranked them."""
+    tier["shares"] = 2.0
+    for field in read if len(rows) and np.ptp(rows[:, BIRTH_MOMENTUM]) != 0 else ():
+        above = np.bincount(bins, rows[:, AMOUNT + field], PARTS * BINS).reshape(PARTS, BINS).cumsum(axis=1)
+        tier["shares"][field] = np.divide(
+            above, above[:, -1:], out=np.ones_like(above), where=above[:, -1:] > 0
+        ).ravel()
+
+
+def _sampled(table: Floats, top: float, chances: Floats) -> Floats:
+    rows = np.empty(len(table), np.intp)
+    return table.take(rows[: _draw(table, top, chances, rows)], axis=0)
+
+
+@kernel
+def _draw(table: Floats, top: float, chances: Floats, rows: Array) -> int:
+    count = 0
+    for row in range(len(table)):
+        rows[count] = row
+        count += table[row, LOT] < chances[band_and_bin(top, table[row, LOG_RIGIDITY], len(chances))[0]]
+    return count
+
+
+@kernel
+def _count(table: Floats, top: float, fields: Array, found: Floats) -> None:
+    for row in range(len(table)):
+        band = band_and_bin(top, table[row, LOG_RIGIDITY], len(found))[0]
+        found[band, 0] += 1
+        for index in range(len(fields)):
+            found[band, 1 + index] = max(found[band, 1 + index], table[row, AMOUNT + fields[index]])
+        flux = table[row, AMOUNT + fields[0]] * abs(table[row, STREAMING])
+        found[band, len(fields) + 1] = max(found[band, len(fields) + 1], flux)
+
+
+@kernel
+def _as_integers(tier: Record, rows: Floats, points: Array) -> None:
+    for row in range(len(rows)):
+        for axis, coordinate in enumerate(coordinates(tier, (rows[row, 0], rows[row, 1], rows[row, 2]))):
+            points[row, axis] = int(coordinate * 2.0**BITS)

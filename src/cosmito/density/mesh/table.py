@@ -1,0 +1,67 @@
+"""What the meshes need of each packet, as a row of numbers."""
+
+import numpy as np
+
+from cosmito.core.arrays import Array, Floats
+from cosmito.core.packets import Heading
+from cosmito.core.species import CHARGES, MASSES, kinetic_energy, speed
+from cosmito.density.points import FIELDS
+from cosmito.numerics import maths
+from cosmito.numerics.compiler import inline, kernel
+
+#: Columns after the position. LOT is a number from 0 to 1 that the id fixes, by which samples are drawn. From AMOUNT on
+#: is what the packet holds of each field.
+LOG_RIGIDITY, STREAMING, ON_PLATEAU, LOT, BIRTH_MOMENTUM, BIRTH_TIME, AMOUNT = range(3, 10)
+COLUMNS = AMOUNT + len(FIELDS)
+
+_speed, _energy = inline(speed), inline(kinetic_energy)
+_LEVEL = int(Heading.LEVEL)
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+@inline
+def amounts(momentum: float, mass: float) -> tuple[float, float, float]:
+    """What one particle adds to each field."""
+    return 1.0, _speed(momentum, mass) * momentum / 3, _energy(momentum, mass)
+
+
+@inline
+def log_rigidity(momentum: float, charge: float) -> float:
+    return maths.log(momentum / abs(charge))
+
+
+@kernel
+def _fill(records: Array, table: Floats) -> None:
+    for row in range(len(records)):
+        packet = records[row]
+        for axis in range(3):
+            table[row, axis] = packet.position[axis]
+        table[row, LOG_RIGIDITY] = log_rigidity(packet.momentum, CHARGES[packet.species])
+        table[row, STREAMING], table[row, BIRTH_MOMENTUM] = packet.streaming_velocity, packet.birth_momentum
+        table[row, BIRTH_TIME], table[row, ON_PLATEAU] = packet.birth_time, packet.heading == _LEVEL
+        table[row, LOT] = ((packet.id * _GOLDEN) >> np.uint64(11)) * 2.0**-53
+        for field, amount in enumerate(amounts(packet.momentum, MASSES[packet.species])):
+            table[row, AMOUNT + field] = packet.weight * amount
+
+
+def table_of(records: Array) -> Floats:
+    _fill(records, table := np.empty((len(records), COLUMNS)))
+    return table
+
+
+def with_images(table: Floats, walls: Array) -> Floats:
+    """With mirror images beyond these walls, whose amounts are such that a uniform cloud stays uniform."""
+    for wall in walls:
+        offset = table[:, :3] - wall["centre"]
+        radial = wall["curved"] * offset
+        radius = np.sqrt(np.sum(radial**2, axis=1)) + 1e-100
+        outward = wall["normal"] + wall["bulge"] * radial / radius[:, None]
+        length = np.sqrt(np.sum(outward**2, axis=1)) + 1e-100
+        depth = (wall["offset"] - np.sum(offset * wall["normal"], axis=1) - wall["bulge"] * radius) / length
+        near = (depth > 0) & (3 * depth * abs(wall["bulge"]) < radius)
+        images, jump = table[near], 2 * depth[near] / length[near]
+        images[:, :3] += jump[:, None] * outward[near]
+        growth = (1 + jump * wall["bulge"] / radius[near]) ** max(wall["curved"].sum() - 1, 0)
+        images[:, AMOUNT:] *= growth[:, None]
+        table = np.concatenate([table, images])
+    return table

@@ -1,0 +1,102 @@
+"""Streaming down the pressure gradient: at the full speed w on a slope, and on a plateau at whatever keeps it level.
+
+The sign of a gradient cannot give that velocity, since on a plateau the gradient vanishes. It is instead relaxed, as
+in the two-moment method of Jiang & Oh 2018:
+
+    dv/dt = -V^2 b . grad ln P,   with |v| <= w.
+
+V is a numerical signal speed, the greatest that a global step allows. A plateau is then level to (v / V)^2. Noise in
+the gradient only shifts packets until it has cancelled itself, and so does not slow them.
+
+A packet on a slope keeps its heading for as long as that leads down. Any other takes the mean velocity of its
+neighbours, which damps the waves of the relaxation, and is cooled by the divergence of that velocity.
+
+A model may add diffusion in the form of a drift, K times the gradient beyond what holds v at w. It is implicit in the
+same relaxation, so it is stable however large K is.
+"""
+
+import math
+
+from cosmito.core.arrays import Record
+from cosmito.core.packets import Heading
+from cosmito.density.mesh import splines
+from cosmito.density.mesh.layout import LEVELLED, PLAIN, VELOCITY
+from cosmito.engine.block import Models
+from cosmito.engine.cosmic_rays import cells_crossed, find_place
+from cosmito.engine.stages import stage
+from cosmito.numerics import random
+from cosmito.numerics.compiler import inline
+from cosmito.numerics.maths import clamp, larger, smaller
+from cosmito.numerics.vectors import dot, load, shifted, store
+from cosmito.transport.interface import STREAMING, scale_coefficient
+
+NEW, LEVEL = int(Heading.NEW), int(Heading.LEVEL)
+#: The square of the cells that a signal crosses in a global step. The relaxation is stable below 1.85 / gamma.
+_COURANT = 0.8
+#: A packet looks up to half this many cells along the field, so that those at one place do not move as a lump.
+_ASIDE = 0.5
+#: It looks again when it has crossed this many cells.
+_STALE = 0.5
+
+
+@stage
+def choose_headings(block: Record, models: Models) -> None:
+    """Turn the model's streaming speed into a velocity along b."""
+    lanes, state = block.transport, block.streaming
+    for lane in range(block.count):
+        moved = shifted(load(block.position, lane), -1.0, load(state.looked_from, lane))
+        if block.step[lane] == 0 or cells_crossed(block, lane, moved) > _STALE**2:
+            _look(block, models, lane)
+    for lane in range(block.count):
+        speed, target, heading = lanes.value[STREAMING, lane], state.target[lane], state.heading[lane]
+        level = (heading == LEVEL) & (abs(target) < speed)
+        sense = math.copysign(1.0, target) if heading == LEVEL else 1.0 * heading
+        beyond = larger(0.0, abs(target) - speed) if heading == LEVEL else target
+        diffusion = lanes.drift_diffusion[lane]
+        lanes.parallel_drift[lane] = (
+            sense * beyond * diffusion / (diffusion + state.stiffness[lane]) if diffusion > 0 else 0.0
+        )
+        scale_coefficient(lanes, STREAMING, lane, 0.0 if level else sense)
+        lanes.value[STREAMING, lane] = target if level else sense * speed
+        block.here.levelling[lane] = state.stretching[lane] if level else 0.0
+        state.velocity[lane] = lanes.value[STREAMING, lane] + lanes.parallel_drift[lane]
+        state.last_heading[lane] = LEVEL if level else int(sense)
+
+
+@inline
+def _look(block: Record, models: Models, lane: int) -> None:
+    """Set `heading`, and `target`: on a plateau the velocity, and on a slope how far the relaxation would exceed w."""
+    mesh, state, settings = models.cosmic_rays, block.streaming, block.settings
+    band, _, place = find_place(block, mesh, lane)
+    direction, speed = load(block.here.direction, lane), block.transport.value[STREAMING, lane]
+    along = splines.in_cells(mesh, mesh.tiers[band], place[1], direction)
+    width = 1 / math.sqrt(larger(cells_crossed(block, lane, direction), 1e-6 * dot(along, along)) + 1e-200)
+    words = random.draw(settings.seed, block.id[lane], block.step[lane], settings.interval, random.HEADING)
+    aside = _ASIDE * smaller(width, 1e30) * (random.uniform(words[0]) - 0.5)
+
+    pressure, flow = (
+        splines.interpolate(mesh, place, PLAIN, 1.0),
+        splines.interpolate(mesh, place, VELOCITY, 1.0),
+    )
+    per_pressure = 1 / pressure[0] if pressure[0] > 0 else 0.0
+    slope = dot(pressure[1], along) * per_pressure
+    bend = splines.second_derivative(pressure, along, along) * per_pressure - slope * slope
+    slope += aside * bend
+    stiffness = state.stiffness[lane] = _COURANT * width * width * settings.levelling_rate
+    stretching = dot(flow[1], along)
+    target = flow[0] + aside * stretching - stiffness * slope
+
+    heading = state.last_heading[lane]
+    if heading == NEW:  # it does as its neighbours do
+        heading = -1 if slope > 0 or (slope == 0 and words[1] & 1 == 1) else 1
+        heading = LEVEL if random.uniform(words[2]) < splines.interpolate(mesh, place, LEVELLED, 1.0)[0] else heading
+    beyond = (
+        larger(0.0, heading * flow[0] - speed) * (block.transport.drift_diffusion[lane] > 0)
+        - heading * stiffness * slope
+    )
+    on_slope = heading != LEVEL and beyond >= 0
+    state.heading[lane], state.target[lane] = heading if on_slope else LEVEL, beyond if on_slope else target
+    most = 2 * settings.levelling_rate
+    state.stretching[lane] = clamp(stretching - stiffness * bend, -most, most)
+    store(state.looked_from, lane, load(block.position, lane))
+    block.start.streaming_speed[lane] = 0.0  # its jump is no gradient: see engine.energy.adiabatic
