@@ -20,9 +20,9 @@ QUANTILE = 0.75
 #: The change in the logarithm of a field; and the move, in cells, up to which any change is taken for noise.
 _CHANGE, _MOVE = 0.1, 0.5
 #: How far packets stream, over the cloud's rms length along the field.
-_STREAMED = 0.04
+_STREAMED = 0.02
 #: No cell is shorter than this many times the distance streamed, so that signals outrun the packets.
-CELL_OVER_STREAMED = 4.0
+_CELL_OVER_STREAMED = 4.0
 #: The longest and the shortest step, as fractions of the time from the run's start to its next output.
 _LONGEST, _SHORTEST = 1 / 50, 1e-7
 #: A cloud that is younger than the first fraction of that time will be forgotten, and may stream for the second
@@ -78,6 +78,11 @@ class GlobalStepController:
     def wanted(self) -> float:
         wanted = self._memory.get("step", math.inf) if self.count >= FEW else math.inf
         return max(min(wanted, self._longest), self._shortest)
+
+    @property
+    def streaming_time(self) -> float:
+        """No cell is shorter than what packets stream in this time."""
+        return _CELL_OVER_STREAMED * math.sqrt(self._fineness) * self.wanted
 
     def next_time(self, now: float) -> float:
         left, wanted = self._end - now, self.wanted

@@ -20,7 +20,6 @@ from cosmito.density.points import FIELDS
 from cosmito.density.settings import Space
 from cosmito.density.sharing import Workers
 from cosmito.drivers.global_steps import (
-    CELL_OVER_STREAMED,
     FEW,
     REJECTED,
     Changes,
@@ -67,7 +66,7 @@ def global_steps(
     with Workers(threads) as workers, contextlib.ExitStack() as stack:
         stack.callback(stepper.cancel.set)
         driver = _Driver(stepper, workers, world)
-        estimate = driver.estimate(state.held, state.interval.end, state.memory.get("last_step", 0.0))
+        estimate = driver.estimate(state.held, state.interval.end, state.memory.get("streaming_time", 0.0))
         while state.interval.end < end:
             estimate = driver.step(state, estimate, controller)
             yield
@@ -85,15 +84,15 @@ class _Driver:
         space = Space(*problem.periodic_box, problem.walls)
         self._estimator = MeshEstimator(fields, read, problem.smoothing, space, workers, world)
 
-    def estimate(self, packets: list[Array], time: float, step: float, width: float = 0) -> Estimate:
-        """The fields for steps of about `step`. With a `width`, no kernel is narrower."""
+    def estimate(self, packets: list[Array], time: float, streaming_time: float, width: float = 0) -> Estimate:
+        """With a `width`, no kernel is narrower."""
 
         def least_sides(rows: Floats, axes: Floats) -> Floats:
             if not self._problem.transport.down_gradient:
                 return np.zeros(3)
             rows = rows[:_OF_BAND]
             speeds = abs(np.einsum("ij,kj->ik", axes, self._directions(rows, time)) * rows[:, STREAMING])
-            return CELL_OVER_STREAMED * step * np.array([quantile(each) for each in speeds])
+            return streaming_time * np.array([quantile(each) for each in speeds])
 
         estimator = self._estimator
         if width:
@@ -109,8 +108,8 @@ class _Driver:
     def step(self, state: RunState, estimate: Estimate, controller: GlobalStepController) -> Estimate:
         """Take one step. If it is rejected, the state stays at its time, and the controller wants a shorter one."""
         now, controller.count = state.interval.end, estimate.count
-        time, wanted = controller.next_time(now), controller.wanted
-        best, width = self._attempt(state, time, wanted, estimate, 0.0), 0.0
+        time = controller.next_time(now)
+        best, width = self._attempt(state, time, controller, estimate, 0.0), 0.0
         ratio = controller.error_ratio(time - now, best.changes)
         if ratio > REJECTED and controller.can_shorten(time - now):
             controller.learn(time - now, ratio)
@@ -118,15 +117,15 @@ class _Driver:
         # What no shorter step would follow, such as a burst at a point, is seen through wider kernels.
         while (ratio := controller.field_ratio(best.changes)) > REJECTED:
             width = max(width, best.cell) * min(max(2, best.changes.move**0.4), 1e4)
-            wider = self._attempt(state, time, wanted, estimate, width)
+            wider = self._attempt(state, time, controller, estimate, width)
             if not wider.changes.move < best.changes.move:
                 break
             best = wider
+        state.memory["streaming_time"] = controller.streaming_time
         controller.learn(time - now, controller.error_ratio(time - now, best.changes))
         state.interval = state.interval._replace(start=time, end=time)
         state.ledger, state.removed, state.held = best.state.ledger, best.state.removed, best.state.held
         memory = state.memory
-        memory["last_step"] = wanted
         weight = (time - now) * estimate.count
         memory["watched"], memory["blur"] = (
             memory.get("watched", 0.0) + weight,
@@ -142,7 +141,7 @@ class _Driver:
         return best.estimate
 
     def _attempt(
-        self, start: RunState, time: float, wanted: float, before: Estimate, width: float
+        self, start: RunState, time: float, controller: GlobalStepController, before: Estimate, width: float
     ) -> _Attempt:
         """Try a step. It uses up an interval's number, so that a retry draws afresh, but changes nothing else."""
         stepper, world, state, now = self._stepper, self._world, start.copy(), start.interval.end
@@ -153,10 +152,11 @@ class _Driver:
         state.absorb(born)
         # New packets would overstate a field at their birthplaces, so they count only if there are no others.
         if width or not before.count:
-            before = self.estimate(state.waiting if before.count else [born.offspring], now, wanted, width)
+            before = self.estimate(state.waiting if before.count else [born.offspring], now, controller.streaming_time, width)
 
         def advance() -> list[Outcome]:
             stepper.begin(state.interval)
+            wanted = controller.wanted
             stepper.use_fields(before.mesh, max(time - now, wanted / 2) / wanted**2)
             return [
                 each
@@ -170,7 +170,7 @@ class _Driver:
             [],
             state.removed[: len(start.removed)] + _merged(state.removed[len(start.removed) :]),
         )
-        after = self.estimate(state.held, time, wanted)
+        after = self.estimate(state.held, time, controller.streaming_time)
         return _Attempt(state, after, *self._judge(before, after, time))
 
     def _advance(self, parts: list[Array]) -> list[Outcome]:

@@ -81,7 +81,9 @@ def _look(block: Record, models: Models, lane: int) -> None:
     per_pressure = 1 / pressure[0] if pressure[0] > 0 else 0.0
     slope = dot(pressure[1], along) * per_pressure
     bend = splines.second_derivative(pressure, along, along) * per_pressure - slope * slope
-    slope += aside * bend
+    # Under a peak that is narrower than a cell, the true slope is that on which the flux tubes open.
+    steepest = larger(0.0, -bend) * smaller(width, 1e30)
+    slope += aside * bend - clamp(block.here.div_b[lane], -steepest, steepest)
     stiffness = state.stiffness[lane] = _COURANT * width * width * settings.levelling_rate
     stretching = dot(flow[1], along)
     target = flow[0] + aside * stretching - stiffness * slope

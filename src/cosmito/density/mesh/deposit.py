@@ -13,6 +13,8 @@ from cosmito.numerics.compiler import inline, kernel
 
 #: The column of the sums that holds the band's own amount, where `values` will hold the blur.
 OWN = BLUR
+#: The share of the velocity's blur that is taken out. The rest is the viscosity that damps long waves on a plateau.
+_SHARPENED = 0.8
 
 
 @kernel
@@ -93,8 +95,10 @@ def _fill(stencil: Array, density: Floats, values: Floats, node: int) -> None:
     values[node, BLUR] = abs(1 - _blurred(stencil, density, PLAIN) / plain) if plain > 0 else 0.0
     values[node, BLUR] = min(values[node, BLUR], 1.0)
     if density[node, OWN] > 0:
-        for column in (VELOCITY, LEVELLED):
-            values[node, column] = density[node, column] / density[node, OWN]
+        velocity = density[node, VELOCITY] / density[node, OWN]
+        blur = _blurred(stencil, density, VELOCITY) / _blurred(stencil, density, OWN) - velocity
+        values[node, VELOCITY] = velocity - _SHARPENED * blur
+        values[node, LEVELLED] = density[node, LEVELLED] / density[node, OWN]
     for column in range(FIRST_FIELD, values.shape[1]):
         value = density[node, column]
         values[node, column] = value * (value / _blurred(stencil, density, column)) if value > 0 else 0.0

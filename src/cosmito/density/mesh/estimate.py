@@ -43,7 +43,7 @@ from cosmito.parallel.ranks import World
 #: ever further above the noise of the whole.
 _ALL, _SAMPLE_POWER = 20_000, 0.6
 #: Cells with fewer packets than the first are not halved. Those with more than the sample to this power always are.
-_FEWEST, _MOST_POWER = 16.0, 0.8
+_FEWEST, _MOST_POWER, _PLATEAU_POWER = 16.0, 0.8, 0.6
 #: The side of a cell over that of a box of `neighbours` packets, which gives the kernel of cosmito.reconstruct.
 _SIDE = 0.25
 _MOST_BANDS = 24
@@ -145,10 +145,8 @@ class MeshEstimator:
             _find_shares(tier, own_rows, bins[:drawn][own] % (PARTS * BINS), self.read)
             rows = with_images(rows, curved)
             extents = fit_frame(tier, rows[:, :3], space, self.smoothing.length)
-            least = np.maximum(
-                self.smoothing.length, least_sides(own_rows, tier["axes"] * tier["sides"][:, None])
-            )
-            rules = self._rules(len(rows), chances[band], np.where(extents > 0, least, math.inf), extents)
+            streamed = least_sides(own_rows, tier["axes"] * tier["sides"][:, None])
+            rules = self._rules(len(rows), chances[band], streamed, extents)
             tier["root"], tier["first_level"] = levels[-1]["end"][-1] if levels else 0, sum(map(len, levels))
             _as_integers(tier, rows, points := np.empty((len(rows), 4), np.int32))
             amounts, room = rows[:, AMOUNT + self.fields[0]], np.zeros(3 * BITS + 1, LEVEL)
@@ -158,8 +156,11 @@ class MeshEstimator:
         end = levels[-1]["end"][-1]
         return FieldMesh(tiers, np.concatenate(levels), nodes.child[:end], nodes.stencil[:end]), levels, nodes
 
-    def _rules(self, count: int, chance: float, least: Floats, extents: Floats) -> Rules:
+    def _rules(self, count: int, chance: float, streamed: Floats, extents: Floats) -> Rules:
+        least = np.where(extents > 0, np.maximum(self.smoothing.length, streamed), math.inf)
         if self.smoothing.neighbours is None:
+            if np.any(streamed > 0):  # a plateau shows no structure, but its velocity has some
+                return Rules(_FEWEST, max(count**_PLATEAU_POWER, _FEWEST), least, np.where(streamed > 0, streamed, math.inf))
             return Rules(_FEWEST, max(count**_MOST_POWER, _FEWEST), least, np.ones(3))
         in_cell = chance * self.smoothing.neighbours * _SIDE ** np.count_nonzero(extents)
         # The margin and the densest cell of each neighbourhood make cells smaller than the count that halves them.
