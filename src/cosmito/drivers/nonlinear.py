@@ -84,7 +84,9 @@ class _Driver:
         space = Space(*problem.periodic_box, problem.walls)
         self._estimator = MeshEstimator(fields, read, problem.smoothing, space, workers, world)
 
-    def estimate(self, packets: list[Array], time: float, streaming_time: float, width: float = 0) -> Estimate:
+    def estimate(
+        self, packets: list[Array], time: float, streaming_time: float, width: float = 0
+    ) -> Estimate:
         """With a `width`, no kernel is narrower."""
 
         def least_sides(rows: Floats, axes: Floats) -> Floats:
@@ -152,7 +154,9 @@ class _Driver:
         state.absorb(born)
         # New packets would overstate a field at their birthplaces, so they count only if there are no others.
         if width or not before.count:
-            before = self.estimate(state.waiting if before.count else [born.offspring], now, controller.streaming_time, width)
+            before = self.estimate(
+                state.waiting if before.count else [born.offspring], now, controller.streaming_time, width
+            )
 
         def advance() -> list[Outcome]:
             stepper.begin(state.interval)

@@ -91,7 +91,11 @@ def _look(block: Record, models: Models, lane: int) -> None:
     heading = state.last_heading[lane]
     if heading == NEW:  # it does as its neighbours do
         heading = -1 if slope > 0 or (slope == 0 and words[1] & 1 == 1) else 1
-        heading = LEVEL if random.uniform(words[2]) < splines.interpolate(mesh, place, LEVELLED, 1.0)[0] else heading
+        heading = (
+            LEVEL
+            if random.uniform(words[2]) < splines.interpolate(mesh, place, LEVELLED, 1.0)[0]
+            else heading
+        )
     beyond = (
         larger(0.0, heading * flow[0] - speed) * (block.transport.drift_diffusion[lane] > 0)
         - heading * stiffness * slope

@@ -13,7 +13,7 @@ from scipy import integrate, special
 from cosmito.core.arrays import Floats
 from cosmito.core.constants import BOLTZMANN, ELEMENTARY_CHARGE, HYDROGEN_MASS, PARSEC, SPEED_OF_LIGHT
 from cosmito.core.packets import Packets
-from cosmito.core.regions import Box, Slab
+from cosmito.core.regions import Box
 from cosmito.gas.analytic import AnalyticGas, gas_state
 from cosmito.gas.composition import Composition
 from cosmito.gas.uniform import UniformGas
@@ -55,12 +55,27 @@ def _compare(trial: Trial, snapshot: Snapshot, edges: Floats, exact: Floats, bou
     """`exact` has the particles and their energy, in TeV, between each two edges of |x|."""
     packets = snapshot.packets
     x, energy = abs(packets.position[:, 0].to_value(u.pc)), packets.kinetic_energy.to_value(u.TeV)
-    for axes, name, each, expected in zip(trial.axes(2), ("number", "pressure"), (1, energy), exact, strict=True):
-        found, squares = (np.histogram(np.minimum(x, edges[-1]), edges, weights=(packets.weight * each) ** n)[0] for n in (1, 2))
+    for axes, name, each, expected in zip(
+        trial.axes(2), ("number", "pressure"), (1, energy), exact, strict=True
+    ):
+        found, squares = (
+            np.histogram(np.minimum(x, edges[-1]), edges, weights=(packets.weight * each) ** n)[0]
+            for n in (1, 2)
+        )
         total, widths = expected.sum(), np.diff(edges)
-        trial.check_deviations(f"L1 of the {name}", (found - expected) / total, np.sqrt(squares) / total, bound)
-        axes.stairs(expected / widths / total, edges, baseline=None, color="0.3", linewidth=0.8, label="exact")
-        axes.errorbar(edges[1:] - widths / 2, *[found, np.sqrt(squares)] / widths / total, fmt="o", markersize=3, label="cosmito")
+        trial.check_deviations(
+            f"L1 of the {name}", (found - expected) / total, np.sqrt(squares) / total, bound
+        )
+        axes.stairs(
+            expected / widths / total, edges, baseline=None, color="0.3", linewidth=0.8, label="exact"
+        )
+        axes.errorbar(
+            edges[1:] - widths / 2,
+            *[found, np.sqrt(squares)] / widths / total,
+            fmt="o",
+            markersize=3,
+            label="cosmito",
+        )
         axes.set(xlabel="|x| (pc)", ylabel=f"share of the {name} per pc", ylim=(0, None))
         figures.legend(axes)
     trial.check_ratios("energy left", found.sum() / total, math.sqrt(squares.sum()) / total, bound)
@@ -73,7 +88,9 @@ def levelled_gaussian(time: float, edges: Floats) -> Floats:
     d ln P / dt = -(4/3) / X. With P = exp(-s^2 / 2), that is s ds/dt = (4/3) / (s + t).
     """
     s = np.linspace(0, 6, 6001)
-    t = integrate.solve_ivp(lambda s, t: 0.75 * s * (s + t), (0, 6), [0.0], t_eval=s, rtol=1e-9, atol=1e-12).y[0]
+    t = integrate.solve_ivp(
+        lambda s, t: 0.75 * s * (s + t), (0, 6), [0.0], t_eval=s, rtol=1e-9, atol=1e-12
+    ).y[0]
     edge = np.interp(time, t, s)
     # What joined the plateau at s has since been stretched as the pressure to the power -3/4.
     final = np.where(s < edge, (s + t) * np.exp(0.375 * (edge**2 - s**2)), s + time)
@@ -90,7 +107,9 @@ def _spreading(trial: Trial, across: float, **options: Any) -> None:
     _compare(trial, snapshot, edges, levelled_gaussian(2, edges))
     gained = abs(snapshot.packets.position[:, 0].to_value(u.pc)) - abs(start.position[:, 0].to_value(u.pc))
     exact = levelled_gaussian(2, fine)[0] @ (fine[1:] + fine[:-1]) / 2 - math.sqrt(2 / math.pi)
-    trial.check_ratios("rate of spreading", gained.mean() / exact, gained.std() / math.sqrt(count) / exact, _BOUND)
+    trial.check_ratios(
+        "rate of spreading", gained.mean() / exact, gained.std() / math.sqrt(count) / exact, _BOUND
+    )
 
 
 @problem
@@ -124,7 +143,9 @@ def _clouds(x: float, y: float, z: float, t: float) -> Any:
 
 
 def _binned(fine: Floats, state: Floats, edges: Floats) -> Floats:
-    return np.diff([np.interp([*edges[:-1], np.inf], fine, np.append(0, each.cumsum())) for each in state * fine[1]])
+    return np.diff(
+        [np.interp([*edges[:-1], np.inf], fine, np.append(0, each.cumsum())) for each in state * fine[1]]
+    )
 
 
 @problem
@@ -135,7 +156,9 @@ def bottleneck(trial: Trial) -> None:
     exact = evolve_fluid(fine, np.zeros(400), speed, 5, np.where(fine[1:] < 0.201, 5.0, 0))
     simulation = trial.simulation(gas, _DOWNHILL, sources=_disc(0.2), boundary=_box(2, "absorbing"))
     edges = np.linspace(0, 2, 11)
-    _compare(trial, simulation.run(5 * _TIME, trial.count(1e6, 2e4)), edges, _binned(fine, exact, edges), 0.03)
+    _compare(
+        trial, simulation.run(5 * _TIME, trial.count(1e6, 2e4)), edges, _binned(fine, exact, edges), 0.03
+    )
 
 
 @problem
@@ -148,7 +171,9 @@ def self_confinement(trial: Trial) -> None:
     number = 4 * constant / unit**2 * PARSEC * 4 * PARSEC**3
     fine, edges = np.linspace(0, 24, 1201), np.linspace(0, 8, 17)
     start = np.diff(special.erf(fine / math.sqrt(2))) / fine[1]
-    exact = evolve_fluid(fine, start, np.ones(1201), 1, diffusion=lambda slope: 1 / (np.sqrt(4 * slope) + 1 / most))
+    exact = evolve_fluid(
+        fine, start, np.ones(1201), 1, diffusion=lambda slope: 1 / (np.sqrt(4 * slope) + 1 / most)
+    )
     simulation = trial.simulation(
         _even_gas(),
         SelfConfinement(k_max=most * unit * u.cm**2 / u.s),

@@ -7,7 +7,7 @@ any order, on any number of threads or ranks.
 from cosmito.core.arrays import Array, Floats
 from cosmito.density.mesh.layout import BINS, BLUR, FIRST_FIELD, LEVELLED, PARTS, PLAIN, VELOCITY, FieldMesh
 from cosmito.density.mesh.refinement import Nodes
-from cosmito.density.mesh.splines import band_and_bin, locate, weights
+from cosmito.density.mesh.splines import Place, band_and_bin, locate, weights
 from cosmito.density.mesh.table import AMOUNT, LOG_RIGIDITY, ON_PLATEAU, STREAMING
 from cosmito.numerics.compiler import inline, kernel
 
@@ -25,32 +25,32 @@ def deposit(table: Floats, mesh: FieldMesh, fields: Array, rounders: Floats, sum
     a term; the last is for the flux.
     """
     for row in range(len(table)):
-        band, place = band_and_bin(mesh.tiers[0].top, table[row, LOG_RIGIDITY], len(mesh.tiers))
+        band, rank = band_and_bin(mesh.tiers[0].top, table[row, LOG_RIGIDITY], len(mesh.tiers))
         for number in range(band, len(mesh.tiers)):
-            cell, _, (x, y, z) = locate(
-                mesh, mesh.tiers[number], (table[row, 0], table[row, 1], table[row, 2])
-            )
-            spline, part = (weights(x), weights(y), weights(z)), 1 + place // BINS if number == band else 0
+            place = locate(mesh, mesh.tiers[number], (table[row, 0], table[row, 1], table[row, 2]))
+            part = 1 + rank // BINS if number == band else 0
             for index in range(len(fields)):
-                amount, column = table[row, AMOUNT + fields[index]], index * (PARTS + 1) + part
-                _share_out(amount, spline, rounders[number, index], mesh.stencil[cell], sums, column)
+                amount = table[row, AMOUNT + fields[index]]
+                _share_out(amount, rounders[number, index], mesh, place, sums, index * (PARTS + 1) + part)
             amount, column = table[row, AMOUNT + fields[0]], len(fields) * (PARTS + 1)
             if number == band and table[row, STREAMING] != 0:
-                flux = amount * table[row, STREAMING]
-                _share_out(flux, spline, rounders[number, len(fields)], mesh.stencil[cell], sums, column)
+                _share_out(amount * table[row, STREAMING], rounders[number, len(fields)], mesh, place, sums, column)
             if number == band and table[row, ON_PLATEAU]:
-                _share_out(amount, spline, rounders[number, 0], mesh.stencil[cell], sums, column + 1)
+                _share_out(amount, rounders[number, 0], mesh, place, sums, column + 1)
 
 
 @inline
-def _share_out(
-    amount: float, spline: tuple, rounder: float, stencil: Array, sums: Floats, column: int
-) -> None:
+def _share_out(amount: float, rounder: float, mesh: FieldMesh, place: Place, sums: Floats, column: int) -> None:
+    cell, _, t, divided = place
+    x, y, z = weights(t[0], divided[0]), weights(t[1], divided[1]), weights(t[2], divided[2])
     for i in range(3):
         for j in range(3):
-            share = amount * spline[0][i] * spline[1][j]
-            for k in range(3):
-                sums[stencil[9 * i + 3 * j + k], column] += (share * spline[2][k] + rounder) - rounder
+            if (divided[0] or i == 1) and (divided[1] or j == 1):
+                share, first = amount * x[i] * y[j], 9 * i + 3 * j
+                sums[mesh.stencil[cell, first + 1], column] += (share * z[1] + rounder) - rounder
+                if divided[2]:
+                    sums[mesh.stencil[cell, first], column] += (share * z[0] + rounder) - rounder
+                    sums[mesh.stencil[cell, first + 2], column] += (share * z[2] + rounder) - rounder
 
 
 @kernel

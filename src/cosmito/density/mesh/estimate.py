@@ -144,7 +144,7 @@ class MeshEstimator:
             )
             _find_shares(tier, own_rows, bins[:drawn][own] % (PARTS * BINS), self.read)
             rows = with_images(rows, curved)
-            extents = fit_frame(tier, rows[:, :3], space, self.smoothing.length)
+            extents = fit_frame(tier, rows, space, self.smoothing.length)
             streamed = least_sides(own_rows, tier["axes"] * tier["sides"][:, None])
             rules = self._rules(len(rows), chances[band], streamed, extents)
             tier["root"], tier["first_level"] = levels[-1]["end"][-1] if levels else 0, sum(map(len, levels))
@@ -160,7 +160,12 @@ class MeshEstimator:
         least = np.where(extents > 0, np.maximum(self.smoothing.length, streamed), math.inf)
         if self.smoothing.neighbours is None:
             if np.any(streamed > 0):  # a plateau shows no structure, but its velocity has some
-                return Rules(_FEWEST, max(count**_PLATEAU_POWER, _FEWEST), least, np.where(streamed > 0, streamed, math.inf))
+                return Rules(
+                    _FEWEST,
+                    max(count**_PLATEAU_POWER, _FEWEST),
+                    least,
+                    np.where(streamed > 0, streamed, math.inf),
+                )
             return Rules(_FEWEST, max(count**_MOST_POWER, _FEWEST), least, np.ones(3))
         in_cell = chance * self.smoothing.neighbours * _SIDE ** np.count_nonzero(extents)
         # The margin and the densest cell of each neighbourhood make cells smaller than the count that halves them.

@@ -7,6 +7,7 @@ import numpy as np
 from cosmito.core.arrays import Array, Floats, Record
 from cosmito.density.bandwidth import OF_CLOUD, POINT_WIDTH
 from cosmito.density.settings import Space
+from cosmito.numerics.compiler import kernel
 
 #: A cloud is flat along an axis if it is this much thinner than it is long, or than its distance from the origin.
 _FLAT, _ROUNDING = 1e-7, 1e-13
@@ -14,6 +15,8 @@ _FLAT, _ROUNDING = 1e-7, 1e-13
 _PADDED = math.sqrt(3)
 #: The box turns to the cloud's own axes if that makes it this many times smaller.
 _SMALLER = 4.0
+#: Those axes are taken from this many packets.
+_ENOUGH = 2048
 
 
 def across_an_axis(walls: Array) -> Array:
@@ -21,17 +24,17 @@ def across_an_axis(walls: Array) -> Array:
     return (walls["bulge"] == 0) & (np.count_nonzero(walls["normal"], axis=1) == 1)
 
 
-def fit_frame(tier: Record, position: Floats, space: Space, length: float) -> Floats:
+def fit_frame(tier: Record, rows: Floats, space: Space, length: float) -> Floats:
     """Set the tier's box: periodic, ending at mirrors, or else well clear of the packets. Returns the cloud's extents.
 
     A flat cloud gets one cell across, of the side sqrt(pi) `length`, so that a line acts as a tube of that radius.
     """
     mirrors = space.walls[across_an_axis(space.walls)]
-    rotation = np.eye(3) if space.period.any() or len(mirrors) else _own_axes(position)
-    turned = np.einsum("ij,kj->ik", rotation, position)
-    low, high = turned.min(axis=1), turned.max(axis=1)
+    rotation = np.eye(3) if space.period.any() or len(mirrors) else _own_axes(rows[:_ENOUGH, :3])
+    low, high = ends = np.outer([1, -1], np.full(3, np.inf))
+    _find_ends(rows, rotation, ends)
     extent = high - low
-    flat = extent <= max(_FLAT * extent.max(), _ROUNDING * abs(turned).max())
+    flat = extent <= max(_FLAT * extent.max(), _ROUNDING * abs(ends).max())
     width = math.sqrt(math.pi) * (length or (POINT_WIDTH if flat.all() else OF_CLOUD * extent.max()))
     side = np.where(flat, width, np.maximum(_PADDED * extent, math.sqrt(math.pi) * length))
     low, high = (low + high - side) / 2, (low + high + side) / 2
@@ -48,6 +51,14 @@ def fit_frame(tier: Record, position: Floats, space: Space, length: float) -> Fl
     tier["origin"], tier["sides"] = low @ rotation, high - low
     tier["axes"] = rotation / tier["sides"][:, None]
     return np.where(flat, 0, np.minimum(extent, tier["sides"]))
+
+
+@kernel
+def _find_ends(rows: Floats, rotation: Floats, ends: Floats) -> None:
+    for row in range(len(rows)):
+        for axis in range(3):
+            along = rotation[axis, 0] * rows[row, 0] + rotation[axis, 1] * rows[row, 1] + rotation[axis, 2] * rows[row, 2]
+            ends[0, axis], ends[1, axis] = min(ends[0, axis], along), max(ends[1, axis], along)
 
 
 def _own_axes(position: Floats) -> Floats:

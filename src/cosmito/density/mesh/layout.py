@@ -40,9 +40,9 @@ LEVEL = np.dtype(
     [*[(name, "i8") for name in ("start", "ghosts", "end", "axis", "shift")], ("cells", "f8", (3,))]
 )
 
-#: Columns of `values`. PLAIN is the field that the mesh was fitted to, with its blur, and BLUR is the relative size of
-#: that blur. VELOCITY is the band's mean streaming velocity along b, and LEVELLED its share that is on a plateau. Each field that is read then has PARTS + 1
-#: columns, for the packets above each edge of the parts.
+#: Columns of `values`. PLAIN is the field that the mesh was fitted to, with its blur, and BLUR is the relative size
+#: of that blur. VELOCITY is the band's mean streaming velocity along b, and LEVELLED its share that is on a
+#: plateau. Each field that is read then has PARTS + 1 columns, for the packets above each edge of the parts.
 PLAIN, BLUR, VELOCITY, LEVELLED, FIRST_FIELD = range(5)
 
 

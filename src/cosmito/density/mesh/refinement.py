@@ -99,15 +99,24 @@ def _sum_moments(level: Record, points: Array, amounts: Floats, count: int, work
     for cell in range(level.start, level.end):
         for column in range(WORK_COLUMNS):
             work[cell, column] = 0.0
+    cells = int(level.cells[0]), int(level.cells[1]), int(level.cells[2])
     for point in range(count):
-        cell, amount = points[point, 3], amounts[point]
-        work[cell, _AMOUNT] += amount
-        work[cell, _SQUARES] += amount * amount
-        for axis in range(3):
-            within = (points[point, axis] * int(level.cells[axis])) & (2**BITS - 1)
-            x = within * 2.0 ** (1 - BITS) - 1
-            work[cell, _MOMENTS + 2 * axis] += amount * x * math.sqrt(3)
-            work[cell, _MOMENTS + 2 * axis + 1] += amount * (1.5 * x * x - 0.5) * math.sqrt(5)
+        cell, amount = np.uint32(points[point, 3]), amounts[point]
+        x, y = _centred(points[point, 0] * cells[0]), _centred(points[point, 1] * cells[1])
+        z = _centred(points[point, 2] * cells[2])
+        terms = 1.0, amount, x, _quadratic(x), y, _quadratic(y), z, _quadratic(z)
+        for column in range(len(terms)):
+            work[cell, column] += amount * terms[column]
+
+
+@inline
+def _centred(coordinate: int) -> float:
+    return ((coordinate & (2**BITS - 1)) * 2.0 ** (1 - BITS) - 1) * math.sqrt(3)
+
+
+@inline
+def _quadratic(x: float) -> float:
+    return (x * x - 1) * (math.sqrt(5) / 2)
 
 
 @inline

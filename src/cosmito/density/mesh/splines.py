@@ -8,8 +8,8 @@ from cosmito.numerics.compiler import inline
 from cosmito.numerics.maths import clamp
 from cosmito.numerics.vectors import dot, shifted
 
-#: A cell, its level, and a position in it, from 0 to 1 along each axis.
-Place = tuple[int, int, Vector]
+#: A cell; its level; a position in it, from 0 to 1 along each axis; and whether each axis is divided at all.
+Place = tuple[int, int, Vector, tuple[bool, bool, bool]]
 #: A value, its gradient and the rows of its second derivatives, along the mesh's axes and in cells.
 Taylor = tuple[float, Vector, tuple[Vector, Vector, Vector]]
 
@@ -54,7 +54,7 @@ def locate(mesh: FieldMesh, tier: Record, position: Vector) -> Place:
         cell, level = mesh.child[cell] + ((bits >> mesh.levels[level].shift) & 1), level + 1
     cells = mesh.levels[level].cells
     x, y, z = x * cells[0], y * cells[1], z * cells[2]
-    return cell, level, (x - int(x), y - int(y), z - int(z))
+    return cell, level, (x - int(x), y - int(y), z - int(z)), (cells[0] > 1, cells[1] > 1, cells[2] > 1)
 
 
 @inline
@@ -64,8 +64,8 @@ def in_cells(mesh: FieldMesh, tier: Record, level: int, vector: Vector) -> Vecto
 
 
 @inline
-def weights(t: float) -> Vector:
-    return 0.5 * (1 - t) * (1 - t), 0.75 - (t - 0.5) * (t - 0.5), 0.5 * t * t
+def weights(t: float, divided: bool) -> Vector:
+    return (0.5 * (1 - t) * (1 - t), 0.75 - (t - 0.5) * (t - 0.5), 0.5 * t * t) if divided else (0.0, 1.0, 0.0)
 
 
 @inline
@@ -83,31 +83,29 @@ def _node(mesh: FieldMesh, cell: int, index: int, column: int, share: float) -> 
 
 
 @inline
-def _row(mesh: FieldMesh, cell: int, first: int, column: int, share: float, z: float) -> Vector:
-    return _curve(
-        z,
-        _node(mesh, cell, first, column, share),
-        _node(mesh, cell, first + 1, column, share),
-        _node(mesh, cell, first + 2, column, share),
-    )
+def _row(mesh: FieldMesh, place: Place, middle: int, column: int, share: float) -> Vector:
+    cell, value = place[0], _node(mesh, place[0], middle, column, share)
+    if not place[3][2]:
+        return value, 0.0, 0.0
+    return _curve(place[2][2], _node(mesh, cell, middle - 1, column, share), value, _node(mesh, cell, middle + 1, column, share))
 
 
 @inline
-def _plane(
-    mesh: FieldMesh, place: Place, first: int, column: int, share: float
-) -> tuple[Vector, Vector, Vector]:
-    cell, _, (_, y, z) = place
-    a = _row(mesh, cell, first, column, share, z)
-    b = _row(mesh, cell, first + 3, column, share, z)
-    c = _row(mesh, cell, first + 6, column, share, z)
+def _plane(mesh: FieldMesh, place: Place, middle: int, column: int, share: float) -> tuple[Vector, Vector, Vector]:
+    y = place[2][1]
+    a = b = c = _row(mesh, place, middle, column, share)
+    if place[3][1]:
+        a, c = _row(mesh, place, middle - 3, column, share), _row(mesh, place, middle + 3, column, share)
     return _curve(y, a[0], b[0], c[0]), _curve(y, a[1], b[1], c[1]), _curve(y, a[2], b[2], c[2])
 
 
 @inline
 def interpolate(mesh: FieldMesh, place: Place, column: int, share: float) -> Taylor:
     """A column times `share`, plus the one before it times the rest."""
-    x, a = place[2][0], _plane(mesh, place, 0, column, share)
-    b, c = _plane(mesh, place, 9, column, share), _plane(mesh, place, 18, column, share)
+    x = place[2][0]
+    a = b = c = _plane(mesh, place, 13, column, share)
+    if place[3][0]:
+        a, c = _plane(mesh, place, 4, column, share), _plane(mesh, place, 22, column, share)
     value, of_x, of_xx = _curve(x, a[0][0], b[0][0], c[0][0])
     of_y, of_xy, _ = _curve(x, a[0][1], b[0][1], c[0][1])
     of_z, of_xz, _ = _curve(x, a[1][0], b[1][0], c[1][0])
