@@ -48,7 +48,8 @@ class Simulation:
     `importance` says where packets are wanted: a region, or a function(x, y, z, t, particle) of CGS floats. Packets
     are split as it rises and rouletted as it falls, which changes their noise but no expectation.
 
-    `neighbours`, `tolerance` and `smoothing_length` act in non-linear runs, as in `cosmito.reconstruct`.
+    A non-linear run chooses its own kernels, unless `neighbours` sets their size as in `cosmito.reconstruct`. None is
+    narrower than `smoothing_length`. Its sums are exact, and so within any `tolerance`.
     """
 
     def __init__(
@@ -170,11 +171,13 @@ class Simulation:
         wall_time: Dimensional = None,
         progress: bool | None = None,
     ) -> Snapshot:
-        """The state that constant sources reach, for static gas and linear transport.
+        """The state that constant sources reach, in static gas.
 
         Each of `packet_count` primaries is followed until it escapes or stops, or to `max_age`. The snapshot
         holds samples along their paths: at most `max_packets`, by default ten for each primary. The other
         arguments are those of `run`.
+
+        Non-linear transport is instead iterated, with about `packet_count` packets held: see `snapshot.convergence`.
         """
         plan = plan_steady_state(self._problem, packet_count, max_age, max_packets)
         return self._carry_out(plan, output, resume, overwrite, checkpoint_interval, wall_time, progress)

@@ -12,18 +12,16 @@ from hypothesis import strategies as st
 import cosmito as cm
 from cosmito.core.packets import records_of
 from cosmito.density.estimator import Estimator, in_box
-from cosmito.density.fields import Derivatives
 from cosmito.density.points import FIELDS, points_of
 from cosmito.density.reconstruction import _space
 from cosmito.density.settings import Smoothing
 from cosmito.density.sharing import Workers
 from cosmito.density.tree import leaves_of
-from cosmito.parallel.ranks import World
 
 
-def estimator_of(packets, smoothing, boundary=None, **options):
+def estimator_of(packets, smoothing, boundary=None):
     points = points_of(records_of(packets), FIELDS)
-    return Estimator(points, smoothing, _space(boundary), Workers(1), World(), **options)
+    return Estimator(points, smoothing, _space(boundary), Workers(1))
 
 
 def whitenings(packets, smoothing, boundary):
@@ -126,25 +124,3 @@ def test_so_it_is_in_a_periodic_box(kind, neighbours):
 def test_a_loose_tolerance_really_leaves_packets_out():
     packets = cm.Packets("proton", np.random.default_rng(3).random((6000, 3)) * u.pc, "1 GeV", 1)
     assert 10 * worst_error(packets, 1e-3, 128) < worst_error(packets, 0.5, 128) < 0.5
-
-
-@pytest.mark.parametrize("boundary", [None, cm.Slab("1 pc", kind="reflecting")])
-def test_the_derivatives_for_the_drift_are_those_of_the_fields(boundary):
-    position = np.random.default_rng(4).uniform(-1, 1, (300, 3)) * u.pc
-    packets, step = cm.Packets("proton", position, "1 GeV", 1), 0.005 * u.pc.to("cm")
-
-    def at(offset, derivatives):
-        points = points_of(records_of(packets)[:20], FIELDS)
-        points[:, :3], points[:, 6:] = 0.97 * points[:, :3] + offset, 0
-        estimator = estimator_of(packets, Smoothing(tolerance=1e-3), boundary, derivatives=derivatives)
-        return estimator.at(points)[:, 3:]
-
-    for axis, offset in enumerate(step * np.eye(3)):
-        behind, here, ahead = (at(side * offset, Derivatives(exact=(0,))) for side in (-1, 0, 1))
-        expected = (ahead[:, 0] - behind[:, 0]) / (2 * step)
-        np.testing.assert_allclose(here[:, 1 + axis], expected, atol=0.005 * abs(expected).max())
-
-        behind, here, ahead = (at(side * offset, Derivatives(second=True)) for side in (-1, 0, 1))
-        behind, here, ahead = (run[:, :13] / run[:, :1] for run in (behind, here, ahead))
-        expected = (ahead[:, 1:4] - behind[:, 1:4]) / (2 * step) + here[:, 1:4] * here[:, 1 + axis, None]
-        np.testing.assert_allclose(here[:, 4 + 3 * axis :][:, :3], expected, atol=0.005 * abs(expected).max())

@@ -1,7 +1,9 @@
+import contextlib
 import math
 import re
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import astropy.units as u
@@ -20,13 +22,15 @@ from kit import (
     simulate,
     uniform,
 )
-from scipy import integrate, optimize, special
+from scipy import integrate, special
 from shared_data import shared
 
 import cosmito as cm
-from cosmito.density.estimator import Estimator
+from cosmito.core.models import model_of
 from cosmito.validation.base import Trial
+from cosmito.validation.fluid import evolve_fluid
 from cosmito.validation.nonlinear import spreading_cloud
+from cosmito.validation.plateaus import levelled_gaussian
 
 SPEED = u.pc / TIME
 DOWNHILL = cm.PowerLawTransport(streaming_speed=SPEED, streaming_direction="down_gradient")
@@ -99,34 +103,30 @@ def test_a_coefficient_that_depends_on_a_gradient_gets_its_drift():
     assert inner == pytest.approx(math.sqrt(2), rel=0.1)
 
 
-@pytest.mark.parametrize(("count", "dimensions"), [(20_000, 1), (10_000, 3)])
-def test_a_gaussian_streams_into_a_plateau(count, dimensions):
+@pytest.mark.parametrize(("count", "dimensions"), [(20_000, 1), (10_000, 2), (10_000, 3)])
+@pytest.mark.parametrize("field", [(1, 0, 0), (2, -1, 2)])
+def test_a_gaussian_streams_into_a_plateau(count, dimensions, field):
     """On each field line the flanks move out at the full speed, and a plateau takes up what lies between."""
-
-    def profile(x):
-        return math.sqrt(2 / math.pi) * math.exp(-x * x / 2)
-
-    edge = optimize.brentq(lambda x: (x + 1) * profile(x) - math.erf(x / math.sqrt(2)), 0.01, 5)
-    distance = profile(edge) * (1 + (edge + 1) ** 2 / 2) + math.erfc(edge / math.sqrt(2))
+    axes = np.linalg.qr(np.column_stack([field, np.eye(3)[:, 1:]]))[0].T
     position = np.random.default_rng(1).normal(size=(count, 3)) * (np.arange(3) < dimensions)
-    packets = (
-        simulate(transport=DOWNHILL, packets=cm.Packets("proton", position * u.pc, "1 GeV", 1))
-        .run(TIME)
-        .packets
-    )
-    gained = abs(parsecs(packets)[:, 0]).mean() - abs(position[:, 0]).mean()
-    assert gained == pytest.approx(distance - profile(0), rel=0.03)
+    start = cm.Packets("proton", position @ axes * u.pc, "1 TeV", 1)
+    snapshot = simulate(uniform(field=field), DOWNHILL, packets=start).run(TIME)
+    x, edges = parsecs(snapshot.packets) @ axes[0], np.linspace(0, 8, 2001)
+    number, energy = levelled_gaussian(1, edges)
+    gained = number @ (edges[1:] + edges[:-1]) / 2 - math.sqrt(2 / math.pi)
+    assert_mean(abs(x) - abs(position[:, 0]), gained, bias=0.03)
+    assert_mean(snapshot.packets.kinetic_energy.to_value("TeV"), energy.sum(), bias=0.015)
+    assert imbalance(snapshot) < 1e-9
     # Packets that all turn back together gather in clumps, which scatter these counts ten times as much.
-    counts = np.histogram(parsecs(packets)[:, 0], 60, (-edge - 0.5, edge + 0.5))[0]
+    counts = np.histogram(x, 40, (-1, 1))[0]
     assert counts.std() < 2 * math.sqrt(counts.mean())
 
 
-@pytest.mark.parametrize(("along", "warns"), [((0, 0, 0), True), ((1, 0, 0), True), ((1, 1, 0), False)])
-def test_too_many_packets_on_one_field_line_draw_a_warning(along, warns, recwarn):
-    packets = cm.Packets("proton", np.outer(np.linspace(0, 1, 4000), along) * u.pc, "1 GeV", 1)
-    with pytest.raises(cm.RunStopped):
-        simulate(transport=DOWNHILL, packets=packets, neighbours=32).run(TIME, wall_time="1 ns")
-    assert any("Raise neighbours to 40" in str(warning.message) for warning in recwarn) == warns
+def test_the_finite_volumes_agree_with_the_exact_plateau():
+    edges = np.linspace(0, 8, 401)
+    found = evolve_fluid(edges, np.diff(special.erf(edges / math.sqrt(2))), np.ones(401), 1)
+    coarse = found.reshape(2, 40, 10).sum(axis=2)
+    assert abs(coarse - levelled_gaussian(1, edges[::10])).sum(axis=1).max() < 0.005
 
 
 def test_a_burst_streams_off_both_ways():
@@ -179,18 +179,71 @@ def test_secondaries_get_fields_and_threads_change_no_bit():
     assert_identical(serial, with_secondaries(3))
 
 
-def test_only_the_fields_in_use_are_computed(monkeypatch):
-    columns, make = set(), Estimator.__init__
+def test_a_run_reports_its_smoothing_error_and_warns_if_it_is_large(tmp_path):
+    def run(count, **options):
+        cloud = cm.Packets("proton", np.random.default_rng(1).normal(size=(count, 3)) * u.pc, "1 GeV", 1)
+        return simulate(transport=porous_model(count), packets=cloud).run(TIME / 100, **options)
 
-    def note(self, points, *arguments, **options):
-        columns.add(points.shape[1] - 6)
-        make(self, points, *arguments, **options)
+    with pytest.warns(cm.CosmitoWarning, match="smoothing error of about"):
+        rough = run(200, output=tmp_path)
+    with warnings.catch_warnings(action="error"):
+        fine = run(30_000)
+    assert fine.smoothing_error < rough.smoothing_error / 2
+    assert cm.read(tmp_path).smoothing_error == rough.smoothing_error
+    linear = simulate(transport=cm.PowerLawTransport(K), packets=at_origin(10)).run(TIME)
+    assert linear.smoothing_error is linear.convergence is fine.convergence is None
 
-    monkeypatch.setattr(Estimator, "__init__", note)
-    simulate(transport=cm.PowerLawTransport(K), packets=at_origin(10)).run(TIME)
-    assert not columns
-    simulate(transport=DOWNHILL, packets=at_origin(10)).run(TIME)
-    assert columns == {1}
+
+def by_rigidity(x, y, z, t, particle, gas, cosmic_rays):
+    k = 1e28 * (particle.kinetic_energy / 1.6e-3) * (1 + 1e-9 * cosmic_rays.pressure)
+    return cm.coefficients(k, k)
+
+
+def test_a_few_fast_packets_do_not_set_the_pace(tmp_path):
+    def global_steps(fastest):
+        energy = np.where(np.arange(4000) % 20, 1, fastest) * u.GeV
+        cloud = cm.Packets("proton", np.random.default_rng(1).normal(size=(4000, 3)) * u.pc, energy, 1)
+        snapshot = simulate(transport=cm.CustomTransport(by_rigidity, nonlinear=True), packets=cloud).run(
+            TIME
+        )
+        moved = parsecs(snapshot.packets) - parsecs(cloud)
+        assert_mean(np.sum(moved**2, axis=1) / energy.value, 6)
+        return model_of(snapshot).header["state"]["interval"][2]
+
+    assert global_steps(1e4) < 1.2 * global_steps(1)
+
+
+def porous_slab(count=3000, **options):
+    corner = np.ones(3) * u.pc
+    box = cm.Box(-corner, corner, kind=["absorbing", "periodic", "periodic"])
+    source = cm.Source("proton", cm.Monoenergetic("1 GeV"), rate=8e6 / TIME, position=box)
+    return simulate(transport=porous_model(1e6), sources=source, boundary=box).steady_state(count, **options)
+
+
+def test_a_steady_state_of_nonlinear_diffusion():
+    """(n n')' = -1 between absorbing walls gives n = sqrt(1 - x^2)."""
+    snapshot = porous_slab(8000)
+    packets, budget, table = snapshot.packets, snapshot.budget, snapshot.convergence
+    assert packets.weight.sum() == pytest.approx(4e6 * math.pi / 2, rel=0.05)
+    assert_mean(parsecs(packets)[:, 0] ** 2, 1 / 4, bias=0.03)
+    assert snapshot.steady and snapshot.time == 0 and imbalance(snapshot) < 1e-9
+    assert budget["injected"].to_value("GeV/s") == pytest.approx((8e6 / TIME).cgs.value)
+    assert snapshot.removed.weight.sum() == pytest.approx((8e6 / TIME).cgs.value, rel=0.05)
+    assert table["change"][-1] <= table["allowed"][-1] < table["change"][0]
+    assert table["energy"][-1].to_value("GeV") == pytest.approx(packets.weight.sum())
+
+
+def test_a_steady_state_that_is_cut_short_says_so():
+    with pytest.warns(cm.CosmitoWarning, match="not a true steady state"):
+        snapshot = porous_slab(max_age=0.01 * TIME)
+    assert snapshot.packets.weight.sum() == pytest.approx(8e4, rel=0.03)
+
+
+def test_a_steady_state_resumes_bit_for_bit(tmp_path):
+    for _ in range(5):
+        with contextlib.suppress(cm.RunStopped):
+            porous_slab(300, output=tmp_path, resume=True, wall_time="0.2 s")
+    assert_identical(porous_slab(300, output=tmp_path, resume=True), porous_slab(300))
 
 
 def test_the_settings_of_the_estimate_are_part_of_the_physics(tmp_path):
@@ -244,15 +297,20 @@ def test_streaming_beside_a_current_sheet_and_through_a_singular_point_cools_as_
 
 
 def test_a_disc_feeds_a_halo_by_streaming_and_diffusion():
-    """The flux is w n - K n' beyond the disc, so n = (1 - exp(w (|z| - 1) / K)) / 2 w; the disc is level with that."""
-    corner, count = np.ones(3) * u.pc, 10_000
+    corner, count, edges = np.ones(3) * u.pc, 30_000, np.linspace(0, 1, 201)
     disc = cm.Box(-corner * [1, 1, 0.2], corner * [1, 1, 0.2])
     simulation = simulate(
         uniform(field=(0, 0, 1)),
         cm.PowerLawTransport(0.1 * K, streaming_speed=SPEED, streaming_direction="down_gradient"),
-        sources=cm.Source("proton", cm.Monoenergetic("1 GeV"), rate=1 / TIME, position=disc),
+        sources=cm.Source("proton", cm.Monoenergetic("1 TeV"), rate=1 / TIME, position=disc),
         boundary=cm.Box(-corner, corner, kind=["periodic", "periodic", "absorbing"]),
     )
-    height = abs(parsecs(simulation.run(4 * TIME, count).packets)[:, 2])
-    for top, content in ((0.2, 0.2), (1, 0.9)):
-        assert_mean(4 * (np.arange(count) < np.sum(height < top)), content)
+    packets = simulation.run(3 * TIME, count).packets
+    height, energy = abs(parsecs(packets)[:, 2]), packets.kinetic_energy.to_value("TeV")
+    exact = evolve_fluid(
+        edges, np.zeros(200), np.ones(201), 3, 5.0 * (edges[1:] < 0.201), lambda slope: 0.1 + 0 * slope
+    )
+    for top in (0.2, 1):
+        for each, profile in zip((1, energy), exact, strict=True):
+            found = np.pad(3 * each * (height < top), (0, count - len(packets)))
+            assert_mean(found, profile[: round(200 * top)].sum() / 200, bias=0.03)

@@ -33,7 +33,7 @@ def whitenings(cells: Array, covariance: Floats, smoothing: Smoothing, flat: flo
     sparse = (cells["count"] < _FEW) & (cells["room"] > 0)
     variance[sparse] = cells["room"][sparse, None] ** 2 / 12
     unresolved = np.maximum(_FLAT**2 * variance[:, 2], (ROUNDING * distance_from_origin(cells)) ** 2)
-    scale = BROADNESS * np.minimum(1, cells["wanted"] / cells["effective"]) ** (2 / 3)
+    scale = BROADNESS * np.minimum(1, smoothing.count / cells["effective"]) ** (2 / 3)
     variance = np.where(variance <= unresolved[:, None], 2 * flat**2, scale[:, None] * variance)
     variance = np.maximum(variance, 2 * smoothing.length**2)
     # A triangle keeps a box's whitened bounds tight in some directions, even for a tilted sheet.

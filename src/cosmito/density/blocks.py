@@ -13,7 +13,7 @@ BLOCK = np.dtype([("position", "f8", (3, SIZE)), ("rigidity", "f4", (SIZE,)), ("
 #: What the error bound knows of a block: the centre and half-widths of its box, and its fraction.
 HALF, FRACTION, OUTLINE = 3, 6, 7
 
-#: Places at which sums are wanted. It holds all that another rank needs in order to add to them.
+#: Places at which sums are wanted.
 GROUP = np.dtype(
     [
         ("position", "f4", (3, SIZE)),  # whitening . (position - origin)

@@ -10,14 +10,12 @@ import numpy as np
 from cosmito.core.arrays import Array, Floats
 from cosmito.core.regions import wrapped
 from cosmito.density.bandwidth import flat_width
-from cosmito.density.fields import BROAD_GRADIENTS, Derivatives
 from cosmito.density.points import AMOUNT, BAND, RIGIDITY
 from cosmito.density.settings import Smoothing, Space
 from cosmito.density.sharing import Workers
 from cosmito.density.tier import Context, Tier
 from cosmito.density.tree import Tree
 from cosmito.errors import InputError
-from cosmito.parallel.ranks import World
 
 #: Rigidities are sorted into this many bands, about evenly in the logarithm.
 _BANDS = 2048
@@ -35,48 +33,32 @@ def in_box(points: Floats, space: Space) -> Floats:
 
 
 class Estimator:
-    """The estimate from the points of all ranks, which make it and call its methods together.
+    """It takes over the arrays of points that it is given. Results have the columns of density.fields."""
 
-    It takes over the arrays of points that it is given. Results have the columns of density.fields. `tree`
-    saves growing the shared tree of these same points again.
-    """
-
-    def __init__(
-        self,
-        points: Floats,
-        smoothing: Smoothing,
-        space: Space,
-        workers: Workers,
-        world: World,
-        *,
-        derivatives: Derivatives = BROAD_GRADIENTS,
-        tree: Tree | None = None,
-    ) -> None:
+    def __init__(self, points: Floats, smoothing: Smoothing, space: Space, workers: Workers) -> None:
         self._points = in_box(points, space)
-        tree = tree or Tree(points, smoothing, world)
-        self.count = int(tree.top["count"][0])
-        bits = _bits(points)
-        extremes = world.combine(np.array([bits.min(initial=2**31), -bits.max(initial=0)]), "min")
+        tree, bits = Tree(points, smoothing.count), _bits(points)
+        extremes = np.array([bits.min(initial=2**31), -bits.max(initial=0)])
         self._lowest, self._span = extremes[0], max(-extremes.sum(), 0) + 1
         band = self._bands(bits)
         columns = [None, *points[:, AMOUNT:].T]
-        in_band = world.combine(np.array([np.bincount(band, each, _BANDS) for each in columns], float), "sum")
+        in_band = np.array([np.bincount(band, each, _BANDS) for each in columns], float)
         from_band = in_band[:, ::-1].cumsum(axis=1)[:, ::-1]
         if not np.all(from_band < 1e150):
             raise InputError("The packets' weights are too large to add up. Check their weight and momentum.")
         scales = np.ldexp(1.0, _TOTAL_EXPONENT - np.frexp(from_band[1:, 0])[1])
         space = space._replace(walls=space.walls[space.walls["reflects"] != 0])
-        flat = flat_width(tree.top[0], smoothing, space.period)
-        self._context = Context(smoothing, space, flat, scales, derivatives, workers, world)
+        flat = flat_width(tree.nodes[0], smoothing, space.period)
+        self._context = Context(smoothing, space, flat, scales, workers)
         self._prepare(points, band)
 
         self.tiers: list[Tier] = []
-        self._edges = _tier_edges(from_band[0], smoothing.neighbours) if self.count else []
+        self._edges = _tier_edges(from_band[0], smoothing.count) if len(points) else []
         totals = from_band[1:] * scales[:, None]
         for edge, end in zip(self._edges, [*self._edges[1:], _BANDS], strict=False):
             if edge:
                 points = points.take(np.flatnonzero(points[:, BAND] >= edge), axis=0)
-                tree = Tree(points, smoothing, world)
+                tree = Tree(points, smoothing.count)
             # No position of this tier is above `end`, so the totals need not fall further, which tightens the bound.
             per_total = 1 / np.maximum(
                 totals, totals[:, :end].min(1, where=totals[:, :end] > 0, initial=np.inf)[:, None]

@@ -1,4 +1,4 @@
-"""From kernel sums to the fields and their derivatives.
+"""From kernel sums to the fields and their gradients.
 
 The blur of an estimate goes as its kernel's variance, and the narrow kernel has half that of the broad one. So
 a field is narrow^2 / broad, in which the blur cancels to first order. Its logarithmic derivatives are those of
@@ -7,10 +7,9 @@ is divided by the fraction of its kernel that lies inside, so that a uniform clo
 """
 
 import math
-from typing import NamedTuple
 
 from cosmito.core.arrays import Array, Floats, Record, Vector
-from cosmito.density.pairs import ALL_SUMS, BROAD, FIRST_MOMENT, NARROW, NARROW_MOMENT, SECOND_MOMENT
+from cosmito.density.pairs import BROAD, FIRST_MOMENT, NARROW
 from cosmito.density.points import AMOUNT, OWN_FRACTION, PEAK_RATIO
 from cosmito.density.pruning import widths
 from cosmito.numerics.compiler import inline, kernel, routine
@@ -18,23 +17,8 @@ from cosmito.numerics.maths import larger
 from cosmito.numerics.vectors import dot, norm, scaled, shifted
 from cosmito.numerics.wide import SIZE
 
-#: A result has the broad kernel's width along each axis, then a run of columns for each field: its value, its
-#: gradient and, if they are wanted, the three rows of its second derivatives.
-WIDTHS, GRADIENT, CURVATURE, ALL_COLUMNS = 3, 1, 4, 13
-
-
-class Derivatives(NamedTuple):
-    #: Fields whose gradient is instead the exact one of narrow^2 / broad, noise and all. The drift of a random walk
-    #: must be the gradient of the coefficient that it really uses.
-    exact: tuple[int, ...] = ()
-    second: bool = False
-
-    @property
-    def sums(self) -> int:
-        return ALL_SUMS if self.second else SECOND_MOMENT if self.exact else NARROW_MOMENT
-
-
-BROAD_GRADIENTS = Derivatives()
+#: A result has the broad kernel's width along each axis, then a run of columns for each field: its value and gradient.
+WIDTHS, GRADIENT, RUN = 3, 1, 4
 
 
 @kernel
@@ -44,11 +28,9 @@ def fill_results(
     groups: Array,
     sums: Array,
     scales: Floats,
-    exact: Array,
     walls: Array,
     results: Floats,
 ) -> None:
-    columns = ALL_COLUMNS if sums.shape[2] == ALL_SUMS else CURVATURE
     for index in range(len(groups)):
         matrix = groups[index].whitening
         width, peak = widths(matrix), abs(matrix[0, 0] * matrix[1, 1] * matrix[2, 2]) / math.pi**1.5
@@ -57,49 +39,21 @@ def fill_results(
             result[0], result[1], result[2] = width
             for field in range(len(scales)):
                 found, least = sums[index, field, :, lane], OWN_FRACTION * point[AMOUNT + field]
-                run = result[WIDTHS + field * columns :][:columns]
+                run = result[WIDTHS + field * RUN :][:RUN]
                 narrow, broad = larger(0.0, found[NARROW]), larger(least / PEAK_RATIO, found[BROAD])
                 per_broad = 1 / broad if broad > 0 else 0.0
                 value = PEAK_RATIO * narrow * narrow * per_broad
                 run[0] = larger(least, value) * (peak / scales[field])
-                sharp = exact[field] and value > least
-                _find_gradient(
-                    matrix, found, 1 / narrow if sharp else 0.0, -per_broad if sharp else per_broad, run
+                # With W the whitening, grad ln of the broad sum is W' <d>.
+                mean = scaled(
+                    per_broad, (found[FIRST_MOMENT], found[FIRST_MOMENT + 1], found[FIRST_MOMENT + 2])
                 )
-                if columns > CURVATURE:
-                    _find_curvature(matrix, found, per_broad, run)
+                for axis in range(3):
+                    run[GRADIENT + axis] = dot(mean, (matrix[0, axis], matrix[1, axis], matrix[2, axis]))
                 for wall in walls:
-                    _allow_for_wall(wall, matrix, (point[0], point[1], point[2]), sharp, run)
-                for entry in range(columns - CURVATURE):
-                    run[CURVATURE + entry] += run[GRADIENT + entry // 3] * run[GRADIENT + entry % 3]
-                for column in range(GRADIENT, columns):
+                    _allow_for_wall(wall, matrix, (point[0], point[1], point[2]), run)
+                for column in range(GRADIENT, RUN):
                     run[column] *= run[0]
-
-
-@inline
-def _find_gradient(matrix: Floats, sums: Array, per_narrow: float, per_broad: float, run: Floats) -> None:
-    """With W the whitening, grad ln of the broad sum is W' <d>, and that of the narrow one is 2 W' <d>."""
-    mean = scaled(per_broad, (sums[FIRST_MOMENT], sums[FIRST_MOMENT + 1], sums[FIRST_MOMENT + 2]))
-    if per_narrow:
-        mean = shifted(
-            mean, 4 * per_narrow, (sums[NARROW_MOMENT], sums[NARROW_MOMENT + 1], sums[NARROW_MOMENT + 2])
-        )
-    for axis in range(3):
-        run[GRADIENT + axis] = dot(mean, (matrix[0, axis], matrix[1, axis], matrix[2, axis]))
-
-
-@routine
-def _find_curvature(matrix: Floats, sums: Array, per_sum: float, run: Floats) -> None:
-    """grad grad ln of the broad sum is W' (<d d> - <d> <d> - 1) W."""
-    for entry in range(9):
-        run[CURVATURE + entry] = 0.0
-    for a in range(3):
-        mean = sums[FIRST_MOMENT + a] * per_sum
-        for b in range(3):
-            moment = sums[SECOND_MOMENT + a + b + (min(a, b) > 0)]
-            spread = (moment - mean * sums[FIRST_MOMENT + b]) * per_sum - (a == b)
-            for entry in range(9):
-                run[CURVATURE + entry] += matrix[a, entry // 3] * spread * matrix[b, entry % 3]
 
 
 @inline
@@ -118,7 +72,7 @@ def _fraction_inside(u: float) -> tuple[float, float]:
 
 
 @routine
-def _allow_for_wall(wall: Record, matrix: Floats, position: Vector, sharp: bool, run: Floats) -> None:
+def _allow_for_wall(wall: Record, matrix: Floats, position: Vector, run: Floats) -> None:
     curved, normal = wall.curved, (wall.normal[0], wall.normal[1], wall.normal[2])
     offset = shifted(position, -1.0, (wall.centre[0], wall.centre[1], wall.centre[2]))
     radial = (curved[0] * offset[0], curved[1] * offset[1], curved[2] * offset[2])
@@ -134,10 +88,8 @@ def _allow_for_wall(wall: Record, matrix: Floats, position: Vector, sharp: bool,
         return
     u = (depth - sag) / width
     broad, rise = _fraction_inside(u)
-    narrow, narrow_rise = _fraction_inside(math.sqrt(2) * (depth - 0.5 * sag) / width)
+    narrow = _fraction_inside(math.sqrt(2) * (depth - 0.5 * sag) / width)[0]
     run[0] *= broad / narrow**2
-    log_gradient = (2 * math.sqrt(2) * narrow_rise - rise if sharp else rise) / width
+    log_gradient = rise / width
     for axis in range(3):
         run[GRADIENT + axis] += log_gradient * normal[axis]
-    for entry in range(len(run) - CURVATURE):
-        run[CURVATURE + entry] += rise * (u + rise) / width**2 * normal[entry // 3] * normal[entry % 3]

@@ -10,9 +10,8 @@ from cosmito.numerics import wide
 from cosmito.numerics.compiler import inline, routine
 from cosmito.numerics.wide import SIZE, every, plus_product
 
-#: The sums of one field, with G = exp(-d^2 / 2) and d the whitened offset of a packet: of G^2, of G, of G d,
-#: of G^2 d, and of G d d in the order xx, xy, xz, yy, yz, zz. The last, or the last two, may be left out.
-NARROW, BROAD, FIRST_MOMENT, NARROW_MOMENT, SECOND_MOMENT, ALL_SUMS = 0, 1, 2, 5, 8, 14
+#: The sums of one field, with G = exp(-d^2 / 2) and d the whitened offset of a packet: of G^2, of G, and of G d.
+NARROW, BROAD, FIRST_MOMENT, SUMS = 0, 1, 2, 5
 #: Packets are taken in runs of this many, which keeps the sums' rounding error small.
 _RUN = 8 * SIZE
 # The workspace has a row of _RUN for each whitened coordinate, the rigidity and each amount, then G for each pair.
@@ -36,14 +35,7 @@ def add_blocks(group: Record, sums: Array, blocks: Array, chosen: Array, listed:
             wide.store(work, _RIGIDITY + count, wide.load(block.rigidity, 0))
             count += SIZE
         _evaluate_kernel(group, work, count)
-        if len(sums) == 1:
-            _add(group, work, count, sums, 0, False, NARROW)
-        else:
-            _add(group, work, count, sums, 0, True, NARROW)
-        for field in range(len(sums) if sums.shape[1] > NARROW_MOMENT else 0):
-            _add(group, work, count, sums, field, False, NARROW_MOMENT)
-            if sums.shape[1] > SECOND_MOMENT:
-                _add(group, work, count, sums, field, False, SECOND_MOMENT)
+        _add(group, work, count, sums)
 
 
 @inline
@@ -70,25 +62,18 @@ def _evaluate_kernel(group: Record, work: Array, count: int) -> None:
 
 
 @inline
-def _add(group: Record, work: Array, count: int, sums: Array, field: int, several: bool, first: int) -> None:
-    """Some sums of one field or of all three. The switches are constants, so unused sums are compiled away."""
+def _add(group: Record, work: Array, count: int, sums: Array) -> None:
     positions, zero, unit = _positions(group), every(0.0), every(1.0)
-    one = two = three = (zero, zero, zero, zero, zero, zero)
+    one = two = three = (zero, zero, zero, zero, zero)
     for packet in range(count):
         g, (x, y, z) = wide.load(work, _KERNEL + SIZE * packet), _offsets(work, packet, positions)
-        terms = (g, unit, x, y, z, zero)
-        if first == NARROW_MOMENT:
-            g, terms = g * g, (x, y, z, zero, zero, zero)
-        elif first == SECOND_MOMENT:
-            terms = (x * x, x * y, x * z, y * y, y * z, z * z)
-        one = _added(one, g * wide.every_of(work, _AMOUNT + field * _RUN + packet), terms)
+        terms = (g, unit, x, y, z)
+        one = _added(one, g * wide.every_of(work, _AMOUNT + packet), terms)
         two = _added(two, g * wide.every_of(work, _AMOUNT + _RUN + packet), terms)
         three = _added(three, g * wide.every_of(work, _AMOUNT + 2 * _RUN + packet), terms)
-    _flush(sums, field, one, first)
-    if several:
-        _flush(sums, 1, two, first)
-        if len(sums) > 2:
-            _flush(sums, 2, three, first)
+    _flush(sums, 0, one)
+    _flush(sums, 1, two)
+    _flush(sums, 2, three)
 
 
 @inline
@@ -99,13 +84,11 @@ def _added(sums: Any, amount: Any, terms: Any) -> Any:
         plus_product(sums[2], amount, terms[2]),
         plus_product(sums[3], amount, terms[3]),
         plus_product(sums[4], amount, terms[4]),
-        plus_product(sums[5], amount, terms[5]),
     )
 
 
 @inline
-def _flush(sums: Array, field: int, found: Any, first: int) -> None:
-    end = NARROW_MOMENT if first == NARROW else SECOND_MOMENT if first == NARROW_MOMENT else ALL_SUMS
-    for row in range(end - first):
-        index = (field * sums.shape[1] + first + row) * SIZE
+def _flush(sums: Array, field: int, found: Any) -> None:
+    for row in range(SUMS):
+        index = (field * SUMS + row) * SIZE
         wide.store(sums, index, wide.load(sums, index) + found[row])

@@ -44,8 +44,8 @@ class Listed(NamedTuple):
     work: Array
 
 
-def with_workspace(function: Any, sources: Sources, groups: Array, results: Array, *arguments: Any) -> None:
-    """Call `add_sums` or `bound_leaves`, with more room for as long as it runs out."""
+def add_sums(sources: Sources, groups: Array, sums: Array, budget: float) -> None:
+    """The workspace grows for as long as it runs out."""
     done, room = 0, SIZE * (2 + min(len(sources.outlines) // SIZE, 1000))
     while done < len(groups):
         listed = Listed(
@@ -56,12 +56,12 @@ def with_workspace(function: Any, sources: Sources, groups: Array, results: Arra
             np.empty(len(sources.nodes) + 1, np.int64),
             aligned_zeros(WORKSPACE, np.float32),
         )
-        done += function(sources, groups[done:], results[done:], listed, *arguments)
+        done += _add_sums(sources, groups[done:], sums[done:], listed, budget)
         room *= 4
 
 
 @kernel
-def add_sums(sources: Sources, groups: Array, sums: Array, listed: Listed, budget: float) -> int:
+def _add_sums(sources: Sources, groups: Array, sums: Array, listed: Listed, budget: float) -> int:
     """Add to the groups' sums, and raise their `least`. Returns how many groups there was room for."""
     count = 0
     for index in range(len(groups)):
@@ -72,25 +72,9 @@ def add_sums(sources: Sources, groups: Array, sums: Array, listed: Listed, budge
                 return index
         _find_gaps(group, listed, count)
         _add_above(group, own, sources.blocks, listed, listed.numbers[_GAP][:count], -_NEAR)
-        _find_bounds(group, len(own), listed, count, _NEAR)
+        _find_bounds(group, len(own), listed, count)
         limit = _negligible(listed, count, budget)
         _add_above(group, own, sources.blocks, listed, listed.numbers[_BOUND][:count], limit)
-    return len(groups)
-
-
-@kernel
-def bound_leaves(sources: Sources, groups: Array, bounds: Floats, listed: Listed, fields: int) -> int:
-    """Fill bounds[group, outline] with the most relative error that leaving out that outline could cause."""
-    count = 0
-    for index in range(len(groups)):
-        if index == 0 or groups[index].cell != groups[index - 1].cell:
-            count = _list_blocks(sources, groups[index:], listed)
-            if count < 0:
-                return index
-        _find_gaps(groups[index], listed, count)
-        _find_bounds(groups[index], fields, listed, count, 0.0)
-        for entry in range(count):
-            bounds[index, listed.block[entry]] += listed.numbers[_BOUND, entry]
     return len(groups)
 
 
@@ -206,7 +190,7 @@ def _per_least(group: Record, fields: int, row: int) -> Any:
 
 
 @routine
-def _find_bounds(group: Record, fields: int, listed: Listed, count: int, near: float) -> None:
+def _find_bounds(group: Record, fields: int, listed: Listed, count: int) -> None:
     """The most relative error from leaving out each entry that is not near, in a field plus in its gradient.
 
     The broad sum's G counts once for the field, and the greater of G and G d for its logarithmic gradient;
@@ -219,7 +203,7 @@ def _find_bounds(group: Record, fields: int, listed: Listed, count: int, near: f
         g, lever = wide.gaussian(squared), plus_product(every(3.0), squared, every(1 / 8))
         lever = wide.if_at_least(every(REACH**2), squared, lever)
         bound = plus_product(broad, g, narrow) * lever * g * wide.load(numbers, _FRACTION * room + start)
-        wide.store(numbers, _BOUND * room + start, wide.if_at_least(squared, every(near), bound))
+        wide.store(numbers, _BOUND * room + start, wide.if_at_least(squared, every(_NEAR), bound))
 
 
 @routine

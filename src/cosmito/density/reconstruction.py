@@ -11,13 +11,12 @@ from cosmito.core.models import model_of
 from cosmito.core.packets import Packets, records_of
 from cosmito.core.regions import WALL, Region
 from cosmito.density.estimator import Estimator
-from cosmito.density.fields import CURVATURE, GRADIENT, WIDTHS
+from cosmito.density.fields import GRADIENT, RUN, WIDTHS
 from cosmito.density.points import FIELDS, points_at, points_of
 from cosmito.density.settings import NEIGHBOURS, TOLERANCE, Smoothing, Space
 from cosmito.density.sharing import Workers
 from cosmito.errors import InputError, suggestion, warn
 from cosmito.parallel import machine
-from cosmito.parallel.ranks import World
 
 _UNITS = dict(zip(FIELDS, (u.cm**-3, u.erg / u.cm**3, u.erg / u.cm**3), strict=True))
 #: A change in ln(density) over a kernel's width that is too much, and the fraction of packets that may have it.
@@ -37,9 +36,9 @@ class Fields(Mapping[str, u.Quantity]):
 
     def __init__(self, results: Floats) -> None:
         for index, name in enumerate(FIELDS):
-            run = results[:, WIDTHS + index * CURVATURE :]
+            run = results[:, WIDTHS + index * RUN :]
             setattr(self, name, run[:, 0] << _UNITS[name])
-            setattr(self, f"{name}_gradient", run[:, GRADIENT:CURVATURE] << _UNITS[name] / u.cm)
+            setattr(self, f"{name}_gradient", run[:, GRADIENT:RUN] << _UNITS[name] / u.cm)
 
     def __getitem__(self, name: str) -> u.Quantity:
         if name not in vars(self):
@@ -88,7 +87,7 @@ def reconstruct(
             "rigidity goes with position. For one rigidity at all packets, add position=packets.position."
         )
     with Workers(machine.checked_threads(threads)) as workers:
-        estimator = Estimator(points_of(records_of(packets), FIELDS), smoothing, space, workers, World())
+        estimator = Estimator(points_of(records_of(packets), FIELDS), smoothing, space, workers)
         results = estimator.at_own_points() if positions is None else estimator.at(positions)
     _warn_of_blur(results, 0.0 if positions is not None else _TOLERATED)
     return Fields(results)
@@ -97,7 +96,7 @@ def reconstruct(
 def _warn_of_blur(results: Floats, tolerated: float) -> None:
     """Where the density changes by a large factor over the kernel's width, it comes from packets far away."""
     sample = results[:: len(results) // 20_000 | 1]
-    density, gradient = sample[:, WIDTHS], sample[:, WIDTHS + GRADIENT : WIDTHS + CURVATURE]
+    density, gradient = sample[:, WIDTHS], sample[:, WIDTHS + GRADIENT : WIDTHS + RUN]
     steep = np.linalg.norm(gradient * sample[:, :WIDTHS], axis=1) >= _STEEP * density
     if steep.sum() > tolerated * len(steep):
         warn(

@@ -18,8 +18,6 @@ class Smoothing:
     neighbours: int | None = NEIGHBOURS
     tolerance: float = TOLERANCE
     length: float = 0.0
-    #: Whether gradients steer the packets, so that cells must stay large enough to show a gradient above the noise.
-    steering: bool = False
 
     @classmethod
     def checked(cls, neighbours: Any, tolerance: Any, smoothing_length: Dimensional) -> "Smoothing":
@@ -30,6 +28,11 @@ class Smoothing:
         return cls(
             None if neighbours is None else units.count(neighbours, "neighbours", least=32), number, length
         )
+
+    @property
+    def count(self) -> int:
+        """`neighbours`, for an estimate that cannot choose."""
+        return self.neighbours or NEIGHBOURS
 
     def widened(self, length: float) -> "Smoothing":
         return replace(self, length=max(self.length, length))

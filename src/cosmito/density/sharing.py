@@ -1,4 +1,4 @@
-"""Sharing work among threads, and rows among ranks."""
+"""Sharing work among threads."""
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator
@@ -8,8 +8,6 @@ from typing import Any, TypeVar
 import numpy as np
 
 from cosmito.core.arrays import Array
-from cosmito.density.blocks import sorted_by
-from cosmito.parallel.ranks import World
 
 T = TypeVar("T")
 
@@ -40,28 +38,3 @@ class Workers:
                 min(int(np.searchsorted(starts, begun + min(max(size, least), 64 * least))), len(starts) - 1)
             )
         return itertools.starmap(slice, itertools.pairwise(edges))
-
-
-class Route:
-    """Takes each row to its rank, and the answers back. All ranks use it together."""
-
-    def __init__(self, ranks: Array, world: World) -> None:
-        self._world = world
-        self._order, self._starts = sorted_by(ranks, world.size)
-
-    def send(self, rows: Array) -> Array:
-        """The rows that come here, in order of the rank that they came from."""
-        if self._world.size == 1:
-            return rows
-        arrivals = self._world.exchange(np.split(rows.take(self._order, axis=0), self._starts[1:-1]))
-        self._arrivals = np.cumsum([len(part) for part in arrivals])
-        return np.concatenate(arrivals, dtype=rows.dtype)
-
-    def answer(self, answers: Array) -> Array:
-        """From one answer for each row that came, the answer to each row that was sent."""
-        if self._world.size == 1:
-            return answers
-        returned = np.concatenate(self._world.exchange(np.split(answers, self._arrivals[:-1])))
-        in_order = np.empty_like(returned)
-        in_order[self._order] = returned
-        return in_order

@@ -1,7 +1,6 @@
 """A kd-tree whose leaves are the cells that share a bandwidth.
 
-A node is cut across its longest side, at the median of a count sampled at evenly spaced planes. Counts add up
-exactly, so ranks that share the packets in any way grow the same tree as a single process does.
+A node is cut across its longest side, at the median of a count sampled at evenly spaced planes.
 """
 
 import math
@@ -10,25 +9,20 @@ import numpy as np
 
 from cosmito.core.arrays import Array, Floats
 from cosmito.density.points import WEIGHT
-from cosmito.density.settings import Smoothing
 from cosmito.numerics.compiler import kernel
 from cosmito.numerics.maths import larger, smaller
-from cosmito.parallel.ranks import World
 
 NODE = np.dtype(
     [
         ("low", "f8", (3,)),  # the box around its packets
         ("high", "f8", (3,)),
         ("count", "i8"),
-        ("start", "i8"),  # packets in the nodes to its left
         ("effective", "f8"),  # (sum of weights)^2 / sum of their squares; see _LEAST_EFFECTIVE
         ("room", "f8"),  # the longest side of its parent
-        ("halvings", "i8", (3,)),  # the medians along each axis that led to it
-        ("wanted", "f8"),  # the effective count that its kernel is scaled to; with twice as many it is cut
         ("axis", "i8"),
         ("cut", "f8"),
         ("child", "i8"),  # the lower of two neighbouring nodes, or 0 in a leaf
-        ("first", "i8"),  # a leaf's range of blocks, on the rank that holds them
+        ("first", "i8"),  # a leaf's range of blocks
         ("end", "i8"),
     ]
 )
@@ -40,11 +34,6 @@ _BINS = 128
 #: An empty stretch of this many bins is always cut, in place of the median, so that no cell straddles a void.
 _VOID = _BINS // 4
 _FEWEST_TO_CUT = 48
-#: Halving a cell's side halves a gradient's signal, which four times the packets make good. Where gradients steer,
-#: that is asked of each halving along an axis after the first number of them, and at most the second number of times.
-_FREE_HALVINGS, _DEARER_HALVINGS = 2, 2
-# Each rank gets about this many subtrees, which sets how even the load is.
-_SUBTREES_PER_RANK = 16
 
 
 def longest_side(nodes: Array) -> Floats:
@@ -61,47 +50,22 @@ def is_heap(nodes: Array) -> Array:
 
 
 class Tree:
-    """All ranks make it together, and grow it until there are enough subtrees to share out evenly."""
+    """`label` is the leaf of each point. A node is cut if it has twice `neighbours` effective packets."""
 
-    def __init__(self, points: Floats, smoothing: Smoothing, world: World) -> None:
-        self._smoothing = smoothing
-        label = np.zeros(len(points), np.int32)
-        self.nodes = _surveyed(points, label, np.zeros(0, NODE), 1, world)
-        total = int(self.nodes["count"][0])
-        if world.size > 1:
-            self._grow(points, label, np.arange(1), total // (_SUBTREES_PER_RANK * world.size), world)
-        #: The shared nodes, and the rank that holds each of their leaves.
-        self.top = self.nodes
-        self.owner = (2 * self.top["start"] + self.top["count"]) * world.size // max(2 * total, 1)
-
-    def rank_of(self, points: Floats) -> Array:
-        return self.owner[leaves_of(self.top, points)]
-
-    def finish(self, points: Floats) -> Array:
-        """Grow this rank's subtrees from all their points, and return the leaf of each."""
-        label, self.nodes = leaves_of(self.top, points), self.top.copy()
-        own, weight = np.flatnonzero(np.bincount(label)), points[:, WEIGHT]
-        # The rounding of the shared sums depends on which ranks held the points before, as after a restart.
-        sums = np.transpose([np.bincount(label, each)[own] for each in (None, weight, weight**2)])
-        self.nodes["effective"][own] = _effective(sums)
-        self._grow(points, label, own, 0, World())
-        return label
-
-    def _grow(self, points: Floats, label: Array, leaves: Array, largest: int, world: World) -> None:
+    def __init__(self, points: Floats, neighbours: int) -> None:
+        self.label = label = np.zeros(len(points), np.int32)
+        self.nodes, leaves = _surveyed(points, label, np.zeros(0, NODE), 1), np.arange(1)
         while True:
             nodes = self.nodes[leaves]
-            self.nodes["axis"][leaves] = axis = (nodes["high"] - nodes["low"]).argmax(axis=1)
-            halvings = nodes["halvings"][np.arange(len(leaves)), axis] + 1
-            growth = 4.0 ** np.clip(halvings - _FREE_HALVINGS, 0, _DEARER_HALVINGS * self._smoothing.steering)
-            self.nodes["wanted"][leaves] = self._smoothing.neighbours * growth
-            leaves = leaves[(nodes["count"] > max(largest, _FEWEST_TO_CUT)) & ~is_heap(nodes)]
+            self.nodes["axis"][leaves] = (nodes["high"] - nodes["low"]).argmax(axis=1)
+            leaves = leaves[(nodes["count"] > _FEWEST_TO_CUT) & ~is_heap(nodes)]
             nodes, first = self.nodes[leaves], len(self.nodes)
             slots, counts = np.full(first, -1), np.zeros((len(leaves), _BINS), np.int64)
             slots[leaves] = np.arange(len(leaves))
             _count(points, label, self.nodes, slots, counts)
-            plane, void = _planes(world.combine(counts, "sum"))
+            plane, void = _planes(counts)
             # The limit is far from any simple fraction, so that rounding in the sums cannot decide a cut.
-            to_cut = void | (nodes["effective"] > 2 * nodes["wanted"] - 1 / math.pi)
+            to_cut = void | (nodes["effective"] > 2 * neighbours - 1 / math.pi)
             if not to_cut.any():
                 return
             leaves, plane = leaves[to_cut], plane[to_cut]
@@ -109,11 +73,8 @@ class Tree:
             side = longest_side(nodes)
             self.nodes["child"][leaves] = first + 2 * which
             self.nodes["cut"][leaves] = nodes["low"][which, nodes["axis"]] + side * (plane / _BINS)
-            children = _surveyed(points, label, self.nodes, 2 * len(leaves), world)
-            children["room"], children["start"] = side.repeat(2), nodes["start"].repeat(2)
-            children["start"][1::2] += children["count"][::2]
-            nodes["halvings"][which, nodes["axis"]] += ~void[to_cut]
-            children["halvings"] = nodes["halvings"].repeat(2, axis=0)
+            children = _surveyed(points, label, self.nodes, 2 * len(leaves))
+            children["room"] = side.repeat(2)
             self.nodes = np.concatenate([self.nodes, children])
             leaves = np.arange(first, len(self.nodes))
 
@@ -128,11 +89,10 @@ def _planes(counts: Array) -> tuple[Array, Array]:
     return np.where(void, empty_run.argmax(axis=1) + 1 - longest // 2, median), void
 
 
-def _surveyed(points: Floats, label: Array, nodes: Array, count: int, world: World) -> Array:
+def _surveyed(points: Floats, label: Array, nodes: Array, count: int) -> Array:
     """The nodes that follow `nodes`, into which the labels are moved."""
     corners, sums = np.full((count, 6), np.inf), np.zeros((count, 3))
     _descend(points, label, nodes, corners, sums)
-    corners, sums = world.combine(corners, "min"), world.combine(sums, "sum")
     new, filled = np.zeros(count, NODE), sums[:, 0] > 0
     corners[~filled] = 0
     new["low"], new["high"], new["count"] = corners[:, :3], -corners[:, 3:], sums[:, 0]

@@ -104,7 +104,7 @@ class GlobalStepController:
         return self.count >= FEW and step > 1.5 * self._shortest
 
     def field_ratio(self, changes: Changes) -> float:
-        """How far a step missed its aim for the fields. Their noise does not shrink with it, so motion must show too."""
+        """How far a step missed its aim for the fields. Noise does not shrink with it, so motion must show too."""
         return min(changes.field * self._fineness / _CHANGE, changes.move * self._accuracy / _MOVE)
 
     def error_ratio(self, step: float, changes: Changes) -> float:

@@ -213,7 +213,11 @@ class _Driver:
             crossing_rate,
             time - new[:, BIRTH_TIME].min(),
         )
-        return changes, float(np.median(at_start.side)), float(at_start.blur.mean())
+        return (
+            changes,
+            float(np.median(at_start.side)),
+            float(min(at_start.blur.mean() + before.count**-0.5, 1)),
+        )
 
 
 def _chunks(parts: list[Array]) -> list[list[Array]]:

@@ -20,8 +20,9 @@ class RunState:
     births: list[range] = field(default_factory=list)  # the interval's primaries that are still to be made
     removed: list[Array] = field(default_factory=list)
     ledger: Ledger = field(default_factory=Ledger)
-    #: Numbers that a driver carries from one interval to the next; the same on all ranks.
-    memory: dict[str, float] = field(default_factory=dict)
+    #: JSON-ready data that a driver carries from one interval to the next; the same on all ranks. No entry is
+    #: changed in place.
+    memory: dict[str, Any] = field(default_factory=dict)
 
     @property
     def under_way(self) -> bool:

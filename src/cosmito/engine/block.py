@@ -202,7 +202,7 @@ COLUMN = np.dtype([("driver", "i8"), ("sink", "i8")])
 
 
 class Models(NamedTuple):
-    """The data of the kernels for the gas, the field that is traced, the transport model and the importance; and the cosmic-ray fields."""
+    """The data of the gas, the field that is traced, the transport model, the importance and the cosmic rays."""
 
     gas: GasData = GasData()
     field_lines: GasData = GasData()

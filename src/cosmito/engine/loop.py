@@ -43,7 +43,7 @@ def advance(
         status = background.evaluate_here(block, models)
         if status != rows.PAUSED:
             return status
-        streaming.choose_headings(block, models)
+        streaming.choose_headings(block, models, physics)
         adiabatic.find_expansion(block)
         velocity_jumps.look_for_jumps(block, models, physics)
         velocity_kinks.look_at_next_cells(block, models)

@@ -17,12 +17,13 @@ same relaxation, so it is stable however large K is.
 
 import math
 
-from cosmito.core.arrays import Record
+from cosmito.core.arrays import Array, Record
 from cosmito.core.packets import Heading
 from cosmito.density.mesh import splines
 from cosmito.density.mesh.layout import LEVELLED, PLAIN, VELOCITY
-from cosmito.engine.block import Models
+from cosmito.engine.block import Models, Physics
 from cosmito.engine.cosmic_rays import cells_crossed, find_place
+from cosmito.engine.motion.walls import way_to_mirror
 from cosmito.engine.stages import stage
 from cosmito.numerics import random
 from cosmito.numerics.compiler import inline
@@ -40,13 +41,13 @@ _STALE = 0.5
 
 
 @stage
-def choose_headings(block: Record, models: Models) -> None:
+def choose_headings(block: Record, models: Models, physics: Physics) -> None:
     """Turn the model's streaming speed into a velocity along b."""
     lanes, state = block.transport, block.streaming
     for lane in range(block.count):
         moved = shifted(load(block.position, lane), -1.0, load(state.looked_from, lane))
         if block.step[lane] == 0 or cells_crossed(block, lane, moved) > _STALE**2:
-            _look(block, models, lane)
+            _look(block, models, physics.walls, lane)
     for lane in range(block.count):
         speed, target, heading = lanes.value[STREAMING, lane], state.target[lane], state.heading[lane]
         level = (heading == LEVEL) & (abs(target) < speed)
@@ -64,7 +65,7 @@ def choose_headings(block: Record, models: Models) -> None:
 
 
 @inline
-def _look(block: Record, models: Models, lane: int) -> None:
+def _look(block: Record, models: Models, walls: Array, lane: int) -> None:
     """Set `heading`, and `target`: on a plateau the velocity, and on a slope how far the relaxation would exceed w."""
     mesh, state, settings = models.cosmic_rays, block.streaming, block.settings
     band, _, place = find_place(block, mesh, lane)
@@ -85,8 +86,16 @@ def _look(block: Record, models: Models, lane: int) -> None:
     steepest = larger(0.0, -bend) * smaller(width, 1e30)
     slope += aside * bend - clamp(block.here.div_b[lane], -steepest, steepest)
     stiffness = state.stiffness[lane] = _COURANT * width * width * settings.levelling_rate
-    stretching = dot(flow[1], along)
-    target = flow[0] + aside * stretching - stiffness * slope
+    velocity, stretching = flow[0], dot(flow[1], along)
+    way = way_to_mirror(
+        walls, load(block.probe.position, lane), direction, 1e-3 * smaller(width, settings.size)
+    )
+    if abs(way) < width:  # nothing flows through a mirror
+        velocity, stretching = (
+            velocity * abs(way) / width,
+            (stretching * abs(way) - math.copysign(1.0, way) * velocity) / width,
+        )
+    target = velocity + aside * stretching - stiffness * slope
 
     heading = state.last_heading[lane]
     if heading == NEW:  # it does as its neighbours do
@@ -97,10 +106,10 @@ def _look(block: Record, models: Models, lane: int) -> None:
             else heading
         )
     beyond = (
-        larger(0.0, heading * flow[0] - speed) * (block.transport.drift_diffusion[lane] > 0)
+        larger(0.0, heading * velocity - speed) * (block.transport.drift_diffusion[lane] > 0)
         - heading * stiffness * slope
     )
-    on_slope = heading != LEVEL and beyond >= 0
+    on_slope = heading != LEVEL and beyond >= 0 and not 0 < heading * way < width
     state.heading[lane], state.target[lane] = heading if on_slope else LEVEL, beyond if on_slope else target
     most = 2 * settings.levelling_rate
     state.stretching[lane] = clamp(stretching - stiffness * bend, -most, most)

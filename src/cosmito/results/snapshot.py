@@ -5,7 +5,7 @@ import functools
 import html
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
@@ -29,6 +29,9 @@ from cosmito.storage.comparison import differences
 from cosmito.storage.folder import Folder
 from cosmito.storage.writing import write_snapshot
 from cosmito.text.paths import as_path
+
+if TYPE_CHECKING:
+    from astropy.table import QTable
 
 
 class Snapshot(SpectralObservables, DisplacementObservables, MapObservables):
@@ -78,6 +81,33 @@ class Snapshot(SpectralObservables, DisplacementObservables, MapObservables):
     def steps(self) -> int:
         """The steps that all packets together have taken."""
         return self._model.header["steps"]
+
+    @property
+    def smoothing_error(self) -> float | None:
+        """A non-linear run's estimate of the relative error in its cosmic-ray fields, from blur and noise.
+
+        It is the mean over the packets and the time. It is None for a linear run.
+        """
+        memory = self._model.header["state"]["memory"]
+        return memory["blur"] / memory["watched"] if memory.get("watched") else None
+
+    @property
+    def convergence(self) -> "QTable | None":
+        """The iterations of a non-linear steady state; None for any other snapshot.
+
+        Each row has the `time` reached, the `packets` held, and the `energy` and `secondary_energy` with their
+        errors. `change` is the relative one since half as many iterations, and the state has converged if it is
+        below `allowed`.
+        """
+        from astropy.table import QTable
+
+        if not (iterations := self._model.header["state"]["memory"].get("iterations")):
+            return None
+        table = QTable(
+            iterations, units={name: u.erg for name in iterations[0] if "energy" in name} | {"time": u.s}
+        )
+        del table["primaries"]
+        return table
 
     @property
     def configuration(self) -> dict[str, Any]:

@@ -21,6 +21,8 @@ _LOWEST_DECADE, _DECADES = -9, 24
 _BEYOND_LIGHT, _BELOW_FLOOR = 0.01, 0.05
 #: A packet is born on a wall, and leaves beside its birthplace, within these fractions of the region's size.
 _ON_WALL, _BESIDE = 1e-9, 0.3
+#: A smoothing error above this comes with errors of several per cent in the validation problems.
+_ROUGH = 0.15
 
 
 def _sample(parts: Sequence[Array]) -> tuple[Array, int]:
@@ -85,4 +87,12 @@ def warn_of_births_on_wall(escaped: int, primaries: int) -> None:
         warn(
             f"About {min(escaped / primaries, 1):.1%} of the packets were born on the edge of the boundary or the gas, "
             "where they escape at once. Move their source inside, or make that wall reflect."
+        )
+
+
+def warn_of_smoothing(error: float | None) -> None:
+    if error is not None and error > _ROUGH:
+        warn(
+            f"The cosmic-ray fields have a smoothing error of about {error:.0%}, so the transport that depends on them "
+            "is rough. Use more packets, and leave neighbours and smoothing_length at their defaults."
         )

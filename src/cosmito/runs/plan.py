@@ -122,7 +122,6 @@ def _output_times(snapshots: Any, start: float, end: float) -> tuple[float, ...]
 
 def check_steady_state(problem: Problem, age: float, refusal: str, remedy: str) -> None:
     obstacles = {
-        "the transport is non-linear": problem.nonlinear,
         "the gas depends on time": problem.gas.traits.time_dependent,
         "the transport depends on time": problem.transport.dependence.time,
         "a source moves, bursts, has a history or switches on or off": not all(

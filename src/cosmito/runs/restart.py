@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cosmito.core.packets import selected
+from cosmito.density.settings import NEIGHBOURS
 from cosmito.drivers.state import RunState
 from cosmito.engine.energy.ledger import Ledger
 from cosmito.engine.stepper import Interval
@@ -56,6 +57,10 @@ def continued_plan(header: dict[str, Any], configuration: dict[str, Any], plan: 
     """The plan by which a stored run goes on, if its configuration and seed are still the same."""
     old = dict(header["configuration"])
     request = old.pop("run")
+    if old.get("neighbours") == NEIGHBOURS and "watched" not in header["state"]["memory"]:
+        old["neighbours"] = (
+            configuration.get("neighbours") and NEIGHBOURS
+        )  # the default before kernels chose their own
     changes = differences(old, configuration)
     if plan.steady or header["steady"]:
         changes += differences(request, plan.request, "run")

@@ -74,7 +74,7 @@ class Run:
         supervisor = Supervisor(self._world, save, options.checkpoint_interval, options.wall_time)
         with supervisor.catching_signals(), self._output.claimed():
             state = self._starting_state()
-            done = self._plan.fraction_at(state.interval.start)
+            done = 0.0 if self._plan.steady else self._plan.fraction_at(state.interval.start)
             with progress_display(options.progress if self._leads else False, done) as supervisor.show:
                 if self._plan.max_age is None:
                     self._evolve(state, supervisor)
@@ -130,6 +130,16 @@ class Run:
         self._layers = stepper.injection.layers
         return stepper
 
+    def _iteration(self, span: Span) -> Stepper:
+        """Of a non-linear steady state, which follows time."""
+        problem = self._problem
+
+        def make() -> Stepper:
+            injection = problem.injection(problem.key(self.seed), span, 0.0, (), steady=False)
+            return Stepper(problem, injection, self.seed, span.end - span.start, steady=False)
+
+        return self._world.together(make)
+
     def _births(self) -> Array:
         """A sample of the packets as they start, which is the same for every seed."""
         return preflight(self._problem, self._plan, 0, warns=False).births
@@ -162,7 +172,15 @@ class Run:
         return time in outputs and (self._written <= outputs.index(time) or time == self._plan.end)
 
     def _find_steady_state(self, state: RunState, max_age: float, supervisor: Supervisor) -> None:
-        if self._latest is None:
+        if self._latest is None and self._problem.nonlinear:
+            from cosmito.drivers.nonlinear_steady import iterate_to_steady_state
+
+            plan, threads = self._plan, self._options.threads
+            iterate_to_steady_state(
+                state, plan.primaries, max_age, plan.max_packets, self._iteration, supervisor, threads
+            )
+            self._write(state)
+        elif self._latest is None:
             stepper, most = self._stepper(self._plan.spans[0]), self._plan.max_packets
             most = max(most - len(self._layers) * baths.layer_size(self._plan.primaries), most // 2)
             find_steady_state(state, max_age, most, stepper, supervisor, self._options.threads)
@@ -243,6 +261,7 @@ class Run:
             warn_of_unresolved(Ledger.restored(header["state"], header["steps"]))
             limits.warn_of_light(*self._beyond_light)
             limits.warn_of_floor(budget)
+            limits.warn_of_smoothing(snapshot.smoothing_error)
             limits.warn_of_births_on_wall(at_birth, header["primaries"])
         if self._leads and budget.get("aged_out", 0) > 1e-3 * budget["injected"]:
             warn(

@@ -46,5 +46,6 @@ def evolve_fluid(
         state += dt * (source - np.diff(flux) / width)
         if diffusion:
             rate = np.pad(dt / width**2 * diffusion(abs(np.diff(state[0])) / width), 1)
+            rate[-1] = 2 * rate[-2]  # nothing is left at the open end
             state = solve_banded((1, 1), [-rate[:-1], 1 + rate[:-1] + rate[1:], -rate[1:]], state.T).T
     return state

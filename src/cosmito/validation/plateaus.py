@@ -36,8 +36,8 @@ def _even_gas() -> UniformGas:
     return UniformGas(_DENSITY * u.g / u.cm**3, [_FIELD, 0, 0] * u.G, composition=_IONS)
 
 
-def _box(length: float, kind: str = "periodic", width: float = 1) -> Box:
-    corner = [length, width, width] * u.pc
+def _box(length: float, kind: str = "periodic") -> Box:
+    corner = np.array([length, 1, 1]) * u.pc
     return Box(-corner, corner, kind=[kind, "periodic", "periodic"])
 
 
@@ -124,7 +124,7 @@ def streaming_line(trial: Trial) -> None:
     _spreading(trial, 0)
 
 
-def fed_halo_with(trial: Trial, solve: Any) -> None:
+def _halo(trial: Trial, solve: Any) -> None:
     """The disc expands evenly, so it is as dense as the halo, and its particles keep 3/4 of their energy."""
     simulation = trial.simulation(_even_gas(), _DOWNHILL, sources=_disc(0.2), boundary=_box(1, "absorbing"))
     edges = np.linspace(0, 1, 6)
@@ -134,7 +134,13 @@ def fed_halo_with(trial: Trial, solve: Any) -> None:
 @problem
 def fed_halo(trial: Trial) -> None:
     """A disc feeds a halo of five times its height, by streaming alone."""
-    fed_halo_with(trial, lambda simulation, count: simulation.run(3 * _TIME, count))
+    _halo(trial, lambda simulation, count: simulation.run(3 * _TIME, count))
+
+
+@problem
+def steady_halo(trial: Trial) -> None:
+    """The disc and its halo again, as a non-linear steady state."""
+    _halo(trial, lambda simulation, count: simulation.steady_state(count // 4))
 
 
 def _clouds(x: float, y: float, z: float, t: float) -> Any:

@@ -19,7 +19,7 @@ _SHARPENED = 0.8
 
 @kernel
 def deposit(table: Floats, mesh: FieldMesh, fields: Array, rounders: Floats, sums: Floats) -> None:
-    """Add to `sums`, which has PARTS + 1 columns for each of the `fields` and two more: the first field's flux, and its amount on plateaus.
+    """Add to `sums`: PARTS + 1 columns for each of the `fields`, then the first's flux and its amount on plateaus.
 
     The first of a field's columns takes the more rigid bands. Adding and subtracting `rounders[tier, field]` rounds
     a term; the last is for the flux.
@@ -34,13 +34,17 @@ def deposit(table: Floats, mesh: FieldMesh, fields: Array, rounders: Floats, sum
                 _share_out(amount, rounders[number, index], mesh, place, sums, index * (PARTS + 1) + part)
             amount, column = table[row, AMOUNT + fields[0]], len(fields) * (PARTS + 1)
             if number == band and table[row, STREAMING] != 0:
-                _share_out(amount * table[row, STREAMING], rounders[number, len(fields)], mesh, place, sums, column)
+                _share_out(
+                    amount * table[row, STREAMING], rounders[number, len(fields)], mesh, place, sums, column
+                )
             if number == band and table[row, ON_PLATEAU]:
                 _share_out(amount, rounders[number, 0], mesh, place, sums, column + 1)
 
 
 @inline
-def _share_out(amount: float, rounder: float, mesh: FieldMesh, place: Place, sums: Floats, column: int) -> None:
+def _share_out(
+    amount: float, rounder: float, mesh: FieldMesh, place: Place, sums: Floats, column: int
+) -> None:
     cell, _, t, divided = place
     x, y, z = weights(t[0], divided[0]), weights(t[1], divided[1]), weights(t[2], divided[2])
     for i in range(3):
@@ -55,7 +59,7 @@ def _share_out(amount: float, rounder: float, mesh: FieldMesh, place: Place, sum
 
 @kernel
 def find_values(levels: Array, nodes: Nodes, volume: float, sums: Floats, values: Floats) -> None:
-    """For one tier. `sums` has the columns of `values`, but with OWN, and with VELOCITY and LEVELLED times it. It is used up.
+    """For one tier. `sums`, which is used up, has the columns of `values`, but OWN and two that are times OWN.
 
     A coarse spline is a sum of finer ones. So sums pass exactly to the coarser levels, and a node that lacks some of
     its packets, because they are in coarser cells, takes its value from those levels without a seam.

@@ -60,7 +60,7 @@ class Estimate:
 
 @dataclass
 class MeshEstimator:
-    """All ranks call it together. Meshes are fitted to the first of `fields`, and have values of those that are `read`."""
+    """All ranks call it together. Meshes are fitted to the first of `fields`, and hold those that are `read`."""
 
     fields: Sequence[int]
     read: Sequence[int]
@@ -68,6 +68,7 @@ class MeshEstimator:
     space: Space
     workers: Workers
     world: World
+    _capacity: int = 16384  # nodes
 
     def __call__(self, packets: Sequence[Array], least_sides: Callable[[Floats, Floats], Floats]) -> Estimate:
         """`least_sides` takes a band's sample and the axes of its mesh."""
@@ -88,11 +89,11 @@ class MeshEstimator:
         sample = np.concatenate(self.world.gather(np.concatenate([np.zeros((0, COLUMNS)), *own])))
         sample = sample.take(np.argsort(sample[:, LOT]), axis=0)
 
-        capacity = 4096 * len(counts)
+        capacity = self._capacity
         while not (
             grown := self._grow(sample, top, chances, (space, curved), least_sides, Nodes.empty(capacity))
         ):
-            capacity *= 4
+            capacity = self._capacity = 4 * capacity
         mesh, levels, nodes = grown
         sums = self._summed(
             [with_images(table, curved) for table in tables],
@@ -168,8 +169,7 @@ class MeshEstimator:
                 )
             return Rules(_FEWEST, max(count**_MOST_POWER, _FEWEST), least, np.ones(3))
         in_cell = chance * self.smoothing.neighbours * _SIDE ** np.count_nonzero(extents)
-        # The margin and the densest cell of each neighbourhood make cells smaller than the count that halves them.
-        return Rules(math.inf, max(4 * in_cell, 2.0), least, np.where(extents > 0, extents, 1))
+        return Rules(math.inf, max(3 * in_cell, _FEWEST / 2), least, np.where(extents > 0, extents, 1))
 
     def _summed(self, tables: list[Floats], mesh: FieldMesh, bounds: Floats) -> Floats:
         """The sums at the nodes, in the columns that find_values takes."""

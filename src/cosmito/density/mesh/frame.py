@@ -57,7 +57,11 @@ def fit_frame(tier: Record, rows: Floats, space: Space, length: float) -> Floats
 def _find_ends(rows: Floats, rotation: Floats, ends: Floats) -> None:
     for row in range(len(rows)):
         for axis in range(3):
-            along = rotation[axis, 0] * rows[row, 0] + rotation[axis, 1] * rows[row, 1] + rotation[axis, 2] * rows[row, 2]
+            along = (
+                rotation[axis, 0] * rows[row, 0]
+                + rotation[axis, 1] * rows[row, 1]
+                + rotation[axis, 2] * rows[row, 2]
+            )
             ends[0, axis], ends[1, axis] = min(ends[0, axis], along), max(ends[1, axis], along)
 
 

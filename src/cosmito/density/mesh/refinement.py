@@ -38,14 +38,15 @@ class Nodes(NamedTuple):
     #: The nodes of the level before whose splines hold 3/4 and 1/4 of this one's.
     parents: Array
     #: Workspace: each cell's index along the axes, the first half of any cell or ghost, and the cells' moments.
-    index: Array
+    indices: Array
     half: Array
     work: Floats
 
     @classmethod
     def empty(cls, count: int) -> "Nodes":
         shapes = [(count,), (count, 27), (count, 2), (count, 3), (count,)]
-        return cls(*(np.empty(shape, np.int32) for shape in shapes), np.empty((count, WORK_COLUMNS)))  # type: ignore[call-arg]
+        child, stencil, parents, indices, half = (np.empty(shape, np.int32) for shape in shapes)
+        return cls(child, stencil, parents, indices, half, np.empty((count, WORK_COLUMNS)))
 
 
 @kernel
@@ -59,7 +60,7 @@ def refine(tier: Record, points: Array, amounts: Floats, rules: Rules, levels: A
         return 0
     levels[0].start, levels[0].ghosts, levels[0].end = root, root + 1, root + 1
     for axis in range(3):
-        levels[0].cells[axis], nodes.index[root, axis] = 1.0, 0
+        levels[0].cells[axis], nodes.indices[root, axis] = 1.0, 0
     for entry in range(27):
         nodes.stencil[root, entry] = root
     nodes.child[root] = nodes.half[root] = -1
@@ -101,12 +102,12 @@ def _sum_moments(level: Record, points: Array, amounts: Floats, count: int, work
             work[cell, column] = 0.0
     cells = int(level.cells[0]), int(level.cells[1]), int(level.cells[2])
     for point in range(count):
-        cell, amount = np.uint32(points[point, 3]), amounts[point]
+        own, amount = np.uint32(points[point, 3]), amounts[point]
         x, y = _centred(points[point, 0] * cells[0]), _centred(points[point, 1] * cells[1])
         z = _centred(points[point, 2] * cells[2])
         terms = 1.0, amount, x, _quadratic(x), y, _quadratic(y), z, _quadratic(z)
         for column in range(len(terms)):
-            work[cell, column] += amount * terms[column]
+            work[own, column] += amount * terms[column]
 
 
 @inline
@@ -199,8 +200,8 @@ def _halve(level: Record, finer: Record, nodes: Nodes, periodic: bool) -> None:
         for upper in range(2 if nodes.child[cell] >= 0 else 0):
             half = nodes.child[cell] + upper
             for each in range(3):
-                nodes.index[half, each] = nodes.index[cell, each]
-            index = nodes.index[half, axis] = 2 * nodes.index[cell, axis] + upper
+                nodes.indices[half, each] = nodes.indices[cell, each]
+            index = nodes.indices[half, axis] = 2 * nodes.indices[cell, axis] + upper
             for row in range(9):
                 middle = (row // stride) * 3 * stride + row % stride + stride
                 for offset in range(-1, 2):

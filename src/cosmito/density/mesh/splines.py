@@ -65,7 +65,9 @@ def in_cells(mesh: FieldMesh, tier: Record, level: int, vector: Vector) -> Vecto
 
 @inline
 def weights(t: float, divided: bool) -> Vector:
-    return (0.5 * (1 - t) * (1 - t), 0.75 - (t - 0.5) * (t - 0.5), 0.5 * t * t) if divided else (0.0, 1.0, 0.0)
+    return (
+        (0.5 * (1 - t) * (1 - t), 0.75 - (t - 0.5) * (t - 0.5), 0.5 * t * t) if divided else (0.0, 1.0, 0.0)
+    )
 
 
 @inline
@@ -87,11 +89,18 @@ def _row(mesh: FieldMesh, place: Place, middle: int, column: int, share: float) 
     cell, value = place[0], _node(mesh, place[0], middle, column, share)
     if not place[3][2]:
         return value, 0.0, 0.0
-    return _curve(place[2][2], _node(mesh, cell, middle - 1, column, share), value, _node(mesh, cell, middle + 1, column, share))
+    return _curve(
+        place[2][2],
+        _node(mesh, cell, middle - 1, column, share),
+        value,
+        _node(mesh, cell, middle + 1, column, share),
+    )
 
 
 @inline
-def _plane(mesh: FieldMesh, place: Place, middle: int, column: int, share: float) -> tuple[Vector, Vector, Vector]:
+def _plane(
+    mesh: FieldMesh, place: Place, middle: int, column: int, share: float
+) -> tuple[Vector, Vector, Vector]:
     y = place[2][1]
     a = b = c = _row(mesh, place, middle, column, share)
     if place[3][1]:

@@ -64,6 +64,22 @@ def _depth(geometry: Geometry, position: Vector) -> float:
 
 
 @inline
+def way_to_mirror(walls: Array, position: Vector, direction: Vector, scale: float) -> float:
+    """The signed distance along a direction to the nearest reflecting wall, which is taken as flat over `scale`."""
+    nearest = math.inf
+    for wall in walls:
+        geometry = _geometry(wall)
+        depth = _depth(geometry, position)
+        approach = (
+            _depth(geometry, shifted(position, -scale, direction))
+            - _depth(geometry, shifted(position, scale, direction))
+        ) / (2 * scale)
+        way = larger(depth, 1e-9 * scale) / approach
+        nearest = way if wall.reflects and abs(way) < abs(nearest) else nearest
+    return nearest
+
+
+@inline
 def longest_step(size: float, distance: float) -> float:
     return larger(_OF_SIZE * size, _OF_DISTANCE * distance)
 
