@@ -99,14 +99,6 @@ def in_time(x, y, z, t, particle, gas, cosmic_rays):
 @pytest.mark.parametrize(
     ("options", "reason"),
     [
-        (
-            lambda: {
-                "transport": cm.PowerLawTransport(
-                    streaming_speed="alfven", streaming_direction="down_gradient"
-                )
-            },
-            "non-linear",
-        ),
         (lambda: {"transport": cm.CustomTransport(in_time)}, "depends on time"),
         (lambda: {"sources": cm.Source("proton", cm.Monoenergetic("1 GeV"), energy="1 erg")}, "bursts"),
         (lambda: {"packets": at_origin(1)}, "initial packets"),

@@ -42,15 +42,10 @@ def test_ranks_on_several_nodes_change_no_bit_and_resume(kind, options, tmp_path
     """MPICH then shares no memory between the nodes, and sends through its network layer."""
     nodes = {"env": os.environ | {"MPIR_CVAR_NUM_CLIQUES": "2"}}
     arguments = [kind, tmp_path, *(f"{name}={value}" for name, value in options.items())]
-    first = 4 if kind == "nonlinear" else 3
-    assert "Stopped by the wall-time limit" in launch(first, *arguments, "wall_time=0.05 s", **nodes).stdout
+    assert "Stopped by the wall-time limit" in launch(3, *arguments, "wall_time=0.05 s", **nodes).stdout
     result = launch(4, *arguments, **nodes)
     assert result.returncode == 0, result.stderr
-    if kind == "nonlinear":  # whose rounding follows the number of ranks
-        launch(4, kind, tmp_path / "one node")
-        assert_identical(cm.read(tmp_path), cm.read(tmp_path / "one node"))
-    else:
-        assert_identical(cm.read(tmp_path), getattr(jobs, kind)(**options))
+    assert_identical(cm.read(tmp_path), getattr(jobs, kind)(**options))
 
 
 def test_cliques_are_seen_as_nodes_and_long_messages_are_cut():

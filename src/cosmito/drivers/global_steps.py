@@ -60,6 +60,7 @@ class GlobalStepController:
         self._injection, self._end, self._memory, self._accuracy = injection, end, memory, problem.accuracy
         self._span, self._max_step = span, problem.max_step
         self._rounding = 16 * math.ulp(max(abs(end), abs(end - span)))
+        self._curvature = problem.transport.dependence.curvature
         self.count = 0  # of the packets now held
 
     @property
@@ -105,6 +106,8 @@ class GlobalStepController:
 
     def field_ratio(self, changes: Changes) -> float:
         """How far a step missed its aim for the fields. Noise does not shrink with it, so motion must show too."""
+        if self._curvature:  # a coefficient that reads a gradient goes unstable in longer steps
+            return changes.move * self._accuracy / _MOVE
         return min(changes.field * self._fineness / _CHANGE, changes.move * self._accuracy / _MOVE)
 
     def error_ratio(self, step: float, changes: Changes) -> float:

@@ -82,7 +82,7 @@ class _Driver:
         read = [index for index, name in enumerate(FIELDS) if {name, f"{name}_gradient"} & names]
         fields = list(dict.fromkeys([FIELDS.index("pressure")] * problem.transport.down_gradient + read))
         space = Space(*problem.periodic_box, problem.walls)
-        self._estimator = MeshEstimator(fields, read, problem.smoothing, space, workers, world)
+        self._estimator = MeshEstimator(fields, read, problem.smoothing, space, workers, world, problem.transport.dependence.curvature)
 
     def estimate(
         self, packets: list[Array], time: float, streaming_time: float, width: float = 0

@@ -42,8 +42,11 @@ from cosmito.parallel.ranks import World
 #: A mesh is fitted to all of this many packets, and of more to a sample that grows as this power. Structure then stands
 #: ever further above the noise of the whole.
 _ALL, _SAMPLE_POWER = 20_000, 0.6
+#: Noise exceeds this chi-squared once in 3000 tries. Second derivatives need larger cells, so for them it grows as the
+#: square root of the sample over the second number.
+_SIGNIFICANT, _FOR_CURVATURE = 16.0, 20.0
 #: Cells with fewer packets than the first are not halved. Those with more than the sample to this power always are.
-_FEWEST, _MOST_POWER, _PLATEAU_POWER = 16.0, 0.8, 0.6
+_FEWEST, _MOST_POWER, _PLATEAU_POWER, _CURVATURE_POWER = 16.0, 0.8, 0.6, 0.9
 #: The side of a cell over that of a box of `neighbours` packets, which gives the kernel of cosmito.reconstruct.
 _SIDE = 0.25
 _MOST_BANDS = 24
@@ -68,6 +71,8 @@ class MeshEstimator:
     space: Space
     workers: Workers
     world: World
+    #: Whether second derivatives will be taken.
+    curvature: bool = False
     _capacity: int = 16384  # nodes
 
     def __call__(self, packets: Sequence[Array], least_sides: Callable[[Floats, Floats], Floats]) -> Estimate:
@@ -159,17 +164,14 @@ class MeshEstimator:
 
     def _rules(self, count: int, chance: float, streamed: Floats, extents: Floats) -> Rules:
         least = np.where(extents > 0, np.maximum(self.smoothing.length, streamed), math.inf)
-        if self.smoothing.neighbours is None:
-            if np.any(streamed > 0):  # a plateau shows no structure, but its velocity has some
-                return Rules(
-                    _FEWEST,
-                    max(count**_PLATEAU_POWER, _FEWEST),
-                    least,
-                    np.where(streamed > 0, streamed, math.inf),
-                )
-            return Rules(_FEWEST, max(count**_MOST_POWER, _FEWEST), least, np.ones(3))
-        in_cell = chance * self.smoothing.neighbours * _SIDE ** np.count_nonzero(extents)
-        return Rules(math.inf, max(3 * in_cell, _FEWEST / 2), least, np.where(extents > 0, extents, 1))
+        if self.smoothing.neighbours is not None:
+            in_cell = chance * self.smoothing.neighbours * _SIDE ** np.count_nonzero(extents)
+            return Rules(math.inf, math.inf, max(3 * in_cell, _FEWEST / 2), least, np.where(extents > 0, extents, 1))
+        significant = _SIGNIFICANT * (max(count / _FOR_CURVATURE, 1) ** 0.5 if self.curvature else 1)
+        power, scales = _MOST_POWER, np.ones(3)
+        if np.any(streamed > 0):  # a plateau shows no structure, but its velocity has some
+            power, scales = _PLATEAU_POWER, np.where(streamed > 0, streamed, math.inf)
+        return Rules(significant, _FEWEST, max(count ** (_CURVATURE_POWER if self.curvature else power), _FEWEST), least, scales)
 
     def _summed(self, tables: list[Floats], mesh: FieldMesh, bounds: Floats) -> Floats:
         """The sums at the nodes, in the columns that find_values takes."""

@@ -21,7 +21,7 @@ _ENOUGH = 2048
 
 def across_an_axis(walls: Array) -> Array:
     """Which walls are planes at which a mesh can end."""
-    return (walls["bulge"] == 0) & (np.count_nonzero(walls["normal"], axis=1) == 1)
+    return ~walls["curved"].any(axis=1) & (np.count_nonzero(walls["normal"], axis=1) == 1)
 
 
 def fit_frame(tier: Record, rows: Floats, space: Space, length: float) -> Floats:

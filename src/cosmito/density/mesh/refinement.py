@@ -13,9 +13,6 @@ from cosmito.core.arrays import Array, Floats, Record
 from cosmito.density.mesh.layout import BITS
 from cosmito.numerics.compiler import inline, kernel, routine
 
-#: The chi-squared, with two degrees of freedom, of a cell's first two Legendre moments along an axis that shows
-#: structure. Noise exceeds it once in 3000 tries.
-_SIGNIFICANT = 16.0
 #: No side of a cell is this many times shorter than its longest one.
 _THINNEST = 1024.0
 #: The spline reaches this many cells, so they are halved too, or a front would be blurred by its coarser neighbours.
@@ -24,6 +21,8 @@ _AMOUNT, _SQUARES, _MOMENTS, _MARK, WORK_COLUMNS = 0, 1, 2, 8, 9
 
 
 class Rules(NamedTuple):
+    #: The chi-squared, of a cell's first two Legendre moments or of its bend, that shows structure along an axis.
+    significant: float
     #: A cell with fewer effective packets than `fewest` is never halved, and one with more than `most` always is.
     fewest: float
     most: float
@@ -155,7 +154,7 @@ def _mark(tier: Record, level: Record, rules: Rules, nodes: Nodes) -> int:
             moments = max(moments, squares * _bend(level, nodes, cell, axis))
             if amount * amount > rules.most * squares:
                 work[cell, _MARK], crowded = 1.0, True
-            if amount * amount > rules.fewest * squares and moments > _SIGNIFICANT * squares:
+            if amount * amount > rules.fewest * squares and moments > rules.significant * squares:
                 work[cell, _MARK] = 1.0
                 structure += moments / squares
         length = tier.sides[axis] / level.cells[axis] / rules.scales[axis]
