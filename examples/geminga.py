@@ -26,7 +26,7 @@ models = {
     ),
     "two zones": cm.CustomTransport(diffusion),
 }
-energies, halos, fluxes = [700, 1000, 1500] * u.GeV, {}, {}
+energies, halos, fluxes = [500, 1000, 2000] * u.GeV, {}, {}
 for name, transport in models.items():
     sim = cm.Simulation(gas, transport, pulsar, processes=["synchrotron", "inverse_compton"], seed=1)
     image = sim.run(AGE, 10_000).image(
