@@ -42,7 +42,7 @@ def test_a_snapshot_reads_back_whole(run):
 
 def test_the_file_describes_itself(run):
     with h5py.File(run[0] / "snapshot_0002.h5") as file:
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == 2
         momentum = file["packets/momentum"]
         values = momentum[:] * u.Unit(momentum.attrs["unit"].decode())
         names = file["packets/species"].attrs["names"][file["packets/species"][:]].astype(str)

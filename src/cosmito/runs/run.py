@@ -244,9 +244,9 @@ class Run:
             limits.warn_of_light(*self._beyond_light)
             limits.warn_of_floor(budget)
             limits.warn_of_births_on_wall(at_birth, header["primaries"])
-        if self._leads and budget.get("aged_out", 0) > 1e-3 * budget["injected"]:
+        if self._leads and budget.get("aged_out", 0) > 1e-3 * abs(budget["injected"]):
             warn(
-                f"Packets that had not left at max_age hold {budget['aged_out'] / budget['injected']:.1%} of the "
+                f"Packets that had not left at max_age hold {budget['aged_out'] / abs(budget['injected']):.1%} of the "
                 "injected energy. The result is that of sources switched on max_age ago, not a true steady state."
             )
         return snapshot
