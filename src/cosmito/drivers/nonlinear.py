@@ -4,6 +4,7 @@ The estimate depends only on the set of packets, so threads, ranks and restarts 
 """
 
 import contextlib
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,6 +14,7 @@ import numpy as np
 from cosmito.core.arrays import Array, Floats
 from cosmito.core.packets import joined
 from cosmito.core.regions import wrapped
+from cosmito.core.species import CHARGES
 from cosmito.density.mesh.estimate import Estimate, MeshEstimator
 from cosmito.density.mesh.probing import probe
 from cosmito.density.mesh.table import BIRTH_TIME, LOT, STREAMING
@@ -82,7 +84,12 @@ class _Driver:
         read = [index for index, name in enumerate(FIELDS) if {name, f"{name}_gradient"} & names]
         fields = list(dict.fromkeys([FIELDS.index("pressure")] * problem.transport.down_gradient + read))
         space = Space(*problem.periodic_box, problem.walls)
-        self._estimator = MeshEstimator(fields, read, problem.smoothing, space, workers, world, problem.transport.dependence.curvature)
+        highest = [source.sampler.highest / abs(CHARGES[source.sampler.species.code]) for source in problem.sources]
+        initial = problem.initial["momentum"] / abs(CHARGES[problem.initial["species"]])
+        injected = math.log(max([*highest, initial.max(initial=0)]))
+        self._estimator = MeshEstimator(
+            fields, read, problem.smoothing, space, workers, world, injected, problem.transport.dependence.curvature
+        )
 
     def estimate(
         self, packets: list[Array], time: float, streaming_time: float, width: float = 0

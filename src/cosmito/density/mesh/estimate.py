@@ -46,10 +46,12 @@ _ALL, _SAMPLE_POWER = 20_000, 0.6
 #: square root of the sample over the second number.
 _SIGNIFICANT, _FOR_CURVATURE = 16.0, 20.0
 #: Cells with fewer packets than the first are not halved. Those with more than the sample to this power always are.
-_FEWEST, _MOST_POWER, _PLATEAU_POWER, _CURVATURE_POWER = 16.0, 0.8, 0.6, 0.9
+_FEWEST, _MOST_POWER, _FINE_POWER, _CURVATURE_POWER = 16.0, 0.8, 0.6, 0.9
 #: The side of a cell over that of a box of `neighbours` packets, which gives the kernel of cosmito.reconstruct.
 _SIDE = 0.25
 _MOST_BANDS = 24
+#: An edge lies this far above what is injected, in ln(rigidity), so that mild heating or cooling splits no line.
+_HEADROOM = 0.3
 
 
 @dataclass
@@ -71,6 +73,8 @@ class MeshEstimator:
     space: Space
     workers: Workers
     world: World
+    #: The logarithm of the greatest rigidity that is injected, from which the edges of the bands are set.
+    injected: float = 0.0
     #: Whether second derivatives will be taken.
     curvature: bool = False
     _capacity: int = 16384  # nodes
@@ -80,14 +84,12 @@ class MeshEstimator:
         mirrors = self.space.walls[self.space.walls["reflects"] != 0]
         space, curved = self.space._replace(walls=mirrors), mirrors[~across_an_axis(mirrors)]
         tables = self.workers.map(table_of, packets)
-        top = -float(
-            self.world.combine(
-                np.array([-max((t[:, LOG_RIGIDITY].max() for t in tables if len(t)), default=-math.inf)]),
-                "min",
-            )[0]
-        )
+        own_top = max((table[:, LOG_RIGIDITY].max(initial=-math.inf) for table in tables), default=-math.inf)
+        top = max(self.world.gather(float(own_top)))
         if top == -math.inf:
             return Estimate(FieldMesh(), np.zeros((0, COLUMNS)), 0)
+        edge = self.injected + _HEADROOM
+        top = edge + BAND * math.ceil((top - edge) / BAND)
         counts, greatest = self._census(tables, top)
         chances = np.minimum(1, (_ALL / counts) ** (1 - _SAMPLE_POWER))
         own = self.workers.map(lambda table: _sampled(table, top, chances), tables)
@@ -166,12 +168,22 @@ class MeshEstimator:
         least = np.where(extents > 0, np.maximum(self.smoothing.length, streamed), math.inf)
         if self.smoothing.neighbours is not None:
             in_cell = chance * self.smoothing.neighbours * _SIDE ** np.count_nonzero(extents)
-            return Rules(math.inf, math.inf, max(3 * in_cell, _FEWEST / 2), least, np.where(extents > 0, extents, 1))
+            return Rules(
+                math.inf, math.inf, max(3 * in_cell, _FEWEST / 2), least, np.where(extents > 0, extents, 1)
+            )
         significant = _SIGNIFICANT * (max(count / _FOR_CURVATURE, 1) ** 0.5 if self.curvature else 1)
         power, scales = _MOST_POWER, np.ones(3)
+        if np.any(self.space.walls["reflects"] & ~across_an_axis(self.space.walls)):
+            power = _FINE_POWER  # or kernels would reach past the mirror images
         if np.any(streamed > 0):  # a plateau shows no structure, but its velocity has some
-            power, scales = _PLATEAU_POWER, np.where(streamed > 0, streamed, math.inf)
-        return Rules(significant, _FEWEST, max(count ** (_CURVATURE_POWER if self.curvature else power), _FEWEST), least, scales)
+            power, scales = _FINE_POWER, np.where(streamed > 0, streamed, math.inf)
+        return Rules(
+            significant,
+            _FEWEST,
+            max(count ** (_CURVATURE_POWER if self.curvature else power), _FEWEST),
+            least,
+            scales,
+        )
 
     def _summed(self, tables: list[Floats], mesh: FieldMesh, bounds: Floats) -> Floats:
         """The sums at the nodes, in the columns that find_values takes."""
