@@ -84,11 +84,20 @@ class _Driver:
         read = [index for index, name in enumerate(FIELDS) if {name, f"{name}_gradient"} & names]
         fields = list(dict.fromkeys([FIELDS.index("pressure")] * problem.transport.down_gradient + read))
         space = Space(*problem.periodic_box, problem.walls)
-        highest = [source.sampler.highest / abs(CHARGES[source.sampler.species.code]) for source in problem.sources]
+        highest = [
+            source.sampler.highest / abs(CHARGES[source.sampler.species.code]) for source in problem.sources
+        ]
         initial = problem.initial["momentum"] / abs(CHARGES[problem.initial["species"]])
         injected = math.log(max([*highest, initial.max(initial=0)]))
         self._estimator = MeshEstimator(
-            fields, read, problem.smoothing, space, workers, world, injected, problem.transport.dependence.curvature
+            fields,
+            read,
+            problem.smoothing,
+            space,
+            workers,
+            world,
+            injected,
+            problem.transport.dependence.curvature,
         )
 
     def estimate(

@@ -41,10 +41,10 @@ from cosmito.parallel.ranks import World
 
 #: A mesh is fitted to all of this many packets, and of more to a sample that grows as this power. Structure then stands
 #: ever further above the noise of the whole.
-_ALL, _SAMPLE_POWER = 20_000, 0.6
-#: Noise exceeds this chi-squared once in 3000 tries. Second derivatives need larger cells, so for them it grows as the
+_ALL, _SAMPLE_POWER = 40_000, 0.6
+#: Noise exceeds this chi-squared once in 400 tries. Second derivatives need larger cells, so for them it grows as the
 #: square root of the sample over the second number.
-_SIGNIFICANT, _FOR_CURVATURE = 16.0, 20.0
+_SIGNIFICANT, _FOR_CURVATURE = 12.0, 12.0
 #: Cells with fewer packets than the first are not halved. Those with more than the sample to this power always are.
 _FEWEST, _MOST_POWER, _FINE_POWER, _CURVATURE_POWER = 16.0, 0.8, 0.6, 0.9
 #: The side of a cell over that of a box of `neighbours` packets, which gives the kernel of cosmito.reconstruct.

@@ -1,8 +1,8 @@
 """The arrays that hold the fields, as the engine reads them.
 
-Rigidities fall into bands, counted down from the one that holds the greatest. Each band has a tier: a mesh that holds its packets and all
-the more rigid ones. A mesh starts as one cell, and each level halves some cells along one axis. Every cell has a node
-at its centre, and so have the ghosts around a level's cells.
+Rigidities fall into bands, counted down from the one that holds the greatest. Each band has a tier: a mesh that
+holds its packets and all the more rigid ones. A mesh starts as one cell, and each level halves some cells along one
+axis. Every cell has a node at its centre, and so have the ghosts around a level's cells.
 """
 
 import math
