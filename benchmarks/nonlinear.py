@@ -19,7 +19,7 @@ import cosmito as cm
 from cosmito.core.models import model_of
 from cosmito.parallel import ranks
 
-RUN_PACKETS = 100_000
+RUN_PACKETS = 1_000_000
 
 
 def cloud(count: int, *, spectrum: bool = False) -> cm.Packets:
@@ -41,6 +41,31 @@ def reconstruction() -> Iterator[Row]:
     yield "Time for 1e6 packets over 1e5", many / seconds, "at most 13"
     runs = [timed(lambda n=n: cm.reconstruct(small, n), time.perf_counter) for n in (1, 2)]
     yield "Speed on two threads over one", median_ratio(*runs, 9), "at least 1.7"
+
+
+def slab_seconds(count: int) -> float:
+    """A Gaussian slab streams for two standard deviations. This uses only names that commit 065c871 has too."""
+    random, corner = np.random.default_rng(1), [20, 1, 1] * u.pc
+    position = np.column_stack([random.normal(size=count), random.uniform(-1, 1, (count, 2))]) * u.pc
+    simulation = cm.Simulation(
+        cm.UniformGas("1 cm-3", [5, 0, 0] * u.uG),
+        cm.PowerLawTransport(streaming_speed="1 pc/kyr", streaming_direction="down_gradient"),
+        packets=cm.Packets("proton", position, "1 TeV", 1),
+        boundary=cm.Box(-corner, corner, kind="periodic"),
+        processes=[],
+        seed=1,
+        threads=1,
+    )
+    start = time.process_time()
+    simulation.run("2 kyr", progress=False)
+    return time.process_time() - start
+
+
+def slab() -> Iterator[Row]:
+    slab_seconds(1000)
+    small, large = slab_seconds(20_000), slab_seconds(200_000)
+    yield "A streaming slab of 2e5 packets: CPU seconds", large, ""
+    yield "... power of the packets, from 2e4", np.log10(large / small), "at most 1.3"
 
 
 def job() -> None:
@@ -73,8 +98,8 @@ def many_ranks() -> Iterator[Row]:
         return runs[ranks][0]
 
     ratio = median_ratio(lambda: seconds(1), lambda: seconds(2), 3)
-    runs |= {count: launch(count) for count in (4, 8)}
-    yield "Non-linear run of 1e5 packets: speed on 2 ranks over 1", ratio, "at least 1.5"
+    runs |= {count: launch(count) for count in (4,)}
+    yield "Non-linear run of 1e6 packets: speed on 2 ranks over 1", ratio, "at least 1.6"
     for count, (_, memory, traffic) in runs.items():
         yield f"... on {count} rank{'s' * (count > 1)}, peak MB of a rank", memory / 1e6, ""
         if count > 1:
@@ -82,7 +107,7 @@ def many_ranks() -> Iterator[Row]:
 
 
 def measure() -> list[Row]:
-    return [*reconstruction(), *many_ranks()]
+    return [*reconstruction(), *slab(), *many_ranks()]
 
 
 if __name__ == "__main__":

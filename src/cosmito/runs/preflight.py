@@ -22,8 +22,8 @@ from cosmito.runs.plan import Plan
 from cosmito.sources.injection import Injection
 
 _TRIAL_PACKETS = 2000
-#: Bytes at the peak: for a packet, while its batch is sorted into the result; extra for the fields and the
-#: tree of a non-linear run; and for Python with its libraries.
+#: Bytes at the peak: for a packet, while its batch is sorted into the result; extra for the copies and the
+#: meshes of a non-linear run; and for Python with its libraries.
 _PER_PACKET, _PER_NONLINEAR_PACKET, _OVERHEAD = 2 * PACKET.itemsize + 24, 500, 300e6
 #: No gas that cosmito is meant for is this dense, in g/cm^3, or this strongly magnetised, in gauss.
 _IMPLAUSIBLE_DENSITY, _IMPLAUSIBLE_FIELD = 1e-7, 0.5

@@ -138,7 +138,9 @@ def title(function: Problem) -> str:
 def attempt(function: Problem, trial: Trial) -> Trial:
     began = time.perf_counter()
     with warnings.catch_warnings():  # the exact answers outrun light too, and stop at the same floor
-        warnings.filterwarnings("ignore", ".*(have gone faster than light|energy that would ionise)")
+        warnings.filterwarnings(
+            "ignore", ".*(have gone faster than light|energy that would ionise|cooled unequally)"
+        )
         function(trial)
     trial.seconds = time.perf_counter() - began
     if trial.figure is not None:
