@@ -45,6 +45,8 @@ _ALL, _SAMPLE_POWER = 40_000, 0.6
 #: Noise exceeds this chi-squared once in 400 tries. Second derivatives need larger cells, so for them it grows as the
 #: square root of the sample over the second number.
 _SIGNIFICANT, _FOR_CURVATURE = 12.0, 12.0
+#: The direction of streaming needs a gradient that stands this much further above the noise.
+_FOR_STREAMING = 3.0
 #: Cells with fewer packets than the first are not halved. Those with more than the sample to this power always are.
 _FEWEST, _MOST_POWER, _FINE_POWER, _CURVATURE_POWER = 16.0, 0.8, 0.6, 0.9
 #: The side of a cell over that of a box of `neighbours` packets, which gives the kernel of cosmito.reconstruct.
@@ -176,6 +178,7 @@ class MeshEstimator:
         if np.any(self.space.walls["reflects"] & ~across_an_axis(self.space.walls)):
             power = _FINE_POWER  # or kernels would reach past the mirror images
         if np.any(streamed > 0):  # a plateau shows no structure, but its velocity has some
+            significant *= _FOR_STREAMING
             power, scales = _FINE_POWER, np.where(streamed > 0, streamed, math.inf)
         return Rules(
             significant,
