@@ -4,23 +4,17 @@ That engine is the one of commit 065c871, taken from this repository's history. 
 process of its own, over its packets, after a short run that fills the caches.
 """
 
-import io
-import os
-import subprocess
 import sys
-import tarfile
-import tempfile
 import time
 from collections.abc import Iterator
-from pathlib import Path
 
 import astropy.units as u
 import numpy as np
+from baseline import PROJECT, baseline_source, in_new_process
 from timing import Row, show
 
 import cosmito as cm
 
-PROJECT, BASELINE = Path(__file__).parents[1], "065c871"
 SNAPSHOTS = PROJECT.parent / "shared/data/snapshots"
 K = 1e28 * u.cm**2 / u.s
 #: The length of a run, in cell^2 / K.
@@ -81,14 +75,6 @@ def _seconds_a_packet(case: str, count: int) -> float:
     return _seconds(simulation, DURATION * cell**2 / K) / count
 
 
-def _in_new_process(source: Path, case: str, count: int) -> float:
-    command, environment = (
-        [sys.executable, __file__, case, str(count)],
-        os.environ | {"PYTHONPATH": str(source)},
-    )
-    return float(subprocess.run(command, env=environment, check=True, capture_output=True).stdout)
-
-
 def _crpropa_seconds() -> tuple[str, float]:
     import peer
 
@@ -100,17 +86,15 @@ def _crpropa_seconds() -> tuple[str, float]:
 
 
 def snapshots() -> Iterator[Row]:
-    archive = subprocess.run(["git", "archive", BASELINE, "src"], cwd=PROJECT, capture_output=True)
-    if archive.returncode or not SNAPSHOTS.exists():
-        print(f"The snapshots need ../shared and commit {BASELINE}, so they are left out.", file=sys.stderr)
+    if not SNAPSHOTS.exists():
+        print("The snapshots need ../shared, so they are left out.", file=sys.stderr)
         return
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
+    with baseline_source() as source:
+        if not source:
+            return
         for case, (label, _, count, target) in CASES.items():
-            ours = _in_new_process(PROJECT / "src", case, count)
-            theirs = _in_new_process(
-                Path(folder) / "src", case, BASELINE_PACKETS * (2 if "flow" in case else 1)
-            )
+            ours = in_new_process(PROJECT / "src", __file__, case, count)
+            theirs = in_new_process(source, __file__, case, BASELINE_PACKETS * (2 if "flow" in case else 1))
             yield label + ": speed over independent steps" * (case == "still"), theirs / ours, target
             if case == "still":
                 name, seconds = _crpropa_seconds()

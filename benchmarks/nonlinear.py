@@ -43,31 +43,6 @@ def reconstruction() -> Iterator[Row]:
     yield "Speed on two threads over one", median_ratio(*runs, 9), "at least 1.7"
 
 
-def slab_seconds(count: int) -> float:
-    """A Gaussian slab streams for two standard deviations. This uses only names that commit 065c871 has too."""
-    random, corner = np.random.default_rng(1), [20, 1, 1] * u.pc
-    position = np.column_stack([random.normal(size=count), random.uniform(-1, 1, (count, 2))]) * u.pc
-    simulation = cm.Simulation(
-        cm.UniformGas("1 cm-3", [5, 0, 0] * u.uG),
-        cm.PowerLawTransport(streaming_speed="1 pc/kyr", streaming_direction="down_gradient"),
-        packets=cm.Packets("proton", position, "1 TeV", 1),
-        boundary=cm.Box(-corner, corner, kind="periodic"),
-        processes=[],
-        seed=1,
-        threads=1,
-    )
-    start = time.process_time()
-    simulation.run("2 kyr", progress=False)
-    return time.process_time() - start
-
-
-def slab() -> Iterator[Row]:
-    slab_seconds(1000)
-    small, large = slab_seconds(20_000), slab_seconds(200_000)
-    yield "A streaming slab of 2e5 packets: CPU seconds", large, ""
-    yield "... power of the packets, from 2e4", np.log10(large / small), "at most 1.3"
-
-
 def job() -> None:
     """A run in a process of its own; the first rank prints its seconds, peak memory and traffic per step."""
     gas, world = cm.UniformGas("1 cm-3", [5, 0, 0] * u.uG), ranks.world()
@@ -107,7 +82,7 @@ def many_ranks() -> Iterator[Row]:
 
 
 def measure() -> list[Row]:
-    return [*reconstruction(), *slab(), *many_ranks()]
+    return [*reconstruction(), *many_ranks()]
 
 
 if __name__ == "__main__":

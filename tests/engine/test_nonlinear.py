@@ -129,6 +129,26 @@ def test_the_finite_volumes_agree_with_the_exact_plateau():
     assert abs(coarse - levelled_gaussian(1, edges[::10])).sum(axis=1).max() < 0.005
 
 
+def test_a_cloud_that_leaves_early_in_a_long_run_is_still_followed():
+    def wave_energy(duration):
+        cloud = cm.Packets(
+            "proton", np.random.default_rng(1).normal(size=(4000, 3)) * [1, 0, 0] * u.pc, "1 TeV", 1
+        )
+        budget = simulate(transport=DOWNHILL, packets=cloud, boundary=cm.Sphere("4 pc")).run(duration).budget
+        return float(budget["adiabatic"] / budget["initial"])
+
+    assert wave_energy(1e4 * TIME) == pytest.approx(wave_energy(30 * TIME), rel=0.15)
+
+
+def test_self_confinement_warns_when_it_leaves_a_line_unmixed():
+    cloud = cm.Packets(
+        "proton", np.random.default_rng(1).normal(size=(2000, 3)) * [1, 0, 0] * u.pc, "1 TeV", 1e45
+    )
+    gas = cm.UniformGas("1 cm-3", [5, 0, 0] * u.uG, composition="ionised")
+    with pytest.warns(cm.CosmitoWarning, match="cooled unequally"):
+        simulate(gas, cm.SelfConfinement(k_max="1e25 cm2/s"), packets=cloud).run("100 kyr")
+
+
 def test_a_burst_streams_off_both_ways():
     x = parsecs(simulate(transport=DOWNHILL, packets=at_origin(3000)).run(TIME).packets)[:, 0]
     assert abs(x).max() <= 1 + 1e-9

@@ -31,13 +31,15 @@ _YOUNG, _OF_AGE = 0.01, 0.2
 #: A step may add this fraction to the packets, and always FEW. Fewer than FEW packets have no shape from which to
 #: take a kernel, so shorter steps cannot help them; their kernels are instead made as wide as they move.
 _BIRTHS, FEW = 0.1, 16
+#: A step may remove this fraction of the packets. Those say nothing of what changed.
+_LOST = 0.2
 #: A step is taken again if it missed its aim by this factor.
 REJECTED = 3.0
 _GROWTH = 1.5
 
 
 class Changes(NamedTuple):
-    """What a step did, each as its QUANTILE."""
+    """What a step did, mostly as the QUANTILE of the packets."""
 
     #: In the logarithm of the field, and in cells.
     field: float
@@ -45,6 +47,8 @@ class Changes(NamedTuple):
     #: The streaming speed over the cloud's length.
     crossing_rate: float
     age: float
+    #: The share of the packets that were removed.
+    lost: float
 
 
 def quantile(values: Floats) -> float:
@@ -114,7 +118,7 @@ class GlobalStepController:
         streamed = step * changes.crossing_rate * self._fineness / _STREAMED
         if changes.age < _YOUNG * self._span:
             streamed = min(streamed, step * self._accuracy / (_OF_AGE * changes.age))
-        return max(self.field_ratio(changes), streamed)
+        return max(self.field_ratio(changes), streamed, changes.lost / _LOST if changes.lost > _LOST else 0)
 
     def learn(self, step: float, error_ratio: float) -> None:
         if error_ratio > REJECTED:

@@ -133,7 +133,7 @@ class _Driver:
             controller.learn(time - now, ratio)
             return estimate
         # What no shorter step would follow, such as a burst at a point, is seen through wider kernels.
-        while (ratio := controller.field_ratio(best.changes)) > REJECTED:
+        while controller.field_ratio(best.changes) > REJECTED:
             width = max(width, best.cell) * min(max(2, best.changes.move**0.4), 1e4)
             wider = self._attempt(state, time, controller, estimate, width)
             if not wider.changes.move < best.changes.move:
@@ -186,10 +186,8 @@ class _Driver:
 
         for outcome in world.together(advance):
             state.absorb(outcome)
-        state.waiting, state.removed = (
-            [],
-            state.removed[: len(start.removed)] + _merged(state.removed[len(start.removed) :]),
-        )
+        earlier, removed = state.removed[: len(start.removed)], state.removed[len(start.removed) :]
+        state.waiting, state.removed = [], earlier + [joined(removed)] * bool(removed)
         after = self.estimate(state.held, time, controller.streaming_time)
         return _Attempt(state, after, *self._judge(before, after, time))
 
@@ -203,9 +201,10 @@ class _Driver:
     @np.errstate(divide="ignore", invalid="ignore")
     def _judge(self, before: Estimate, after: Estimate, time: float) -> tuple[Changes, float, float]:
         old, new = before.sample[:_PROBES], after.sample[:_PROBES]
+        lost = float(np.mean(~np.isin(old[:, LOT], after.sample[: 8 * _PROBES, LOT]))) if len(old) else 0.0
         _, first, second = np.intersect1d(old[:, LOT], new[:, LOT], return_indices=True)
         if not len(first):
-            return Changes(0.0, 0.0, 0.0, np.inf), 0.0, 0.0
+            return Changes(0.0, 0.0, 0.0, np.inf, lost), 0.0, 0.0
         old, new = old[first], new[second]
         at_start = probe(before.mesh, old, new[:, :3] - old[:, :3])
         stale, fresh = (probe(each.mesh, new, 0 * new[:, :3]) for each in (before, after))
@@ -228,6 +227,7 @@ class _Driver:
             quantile(at_start.cells_crossed),
             crossing_rate,
             time - new[:, BIRTH_TIME].min(),
+            lost,
         )
         return (
             changes,
@@ -249,7 +249,3 @@ def _chunks(parts: list[Array]) -> list[list[Array]]:
         groups[-1].append(piece)
         size += len(piece)
     return groups
-
-
-def _merged(parts: list[Array]) -> list[Array]:
-    return [joined(parts)] if parts else []

@@ -34,7 +34,7 @@ from cosmito.transport.interface import STREAMING, scale_coefficient
 NEW, LEVEL = int(Heading.NEW), int(Heading.LEVEL)
 #: The square of the cells that a signal crosses in a global step. The relaxation is stable below 1.85 / gamma.
 _COURANT = 0.8
-#: A packet looks up to half this many cells along the field, so that those at one place do not move as a lump.
+#: A packet looks up to half of this many cells along the field, so that those at one place do not move as a lump.
 _ASIDE = 0.5
 #: It looks again when it has crossed this many cells.
 _STALE = 0.5
