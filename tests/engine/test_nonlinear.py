@@ -149,8 +149,17 @@ def test_self_confinement_warns_when_it_leaves_a_line_unmixed():
         simulate(gas, cm.SelfConfinement(k_max="1e25 cm2/s"), packets=cloud).run("100 kyr")
 
 
+def test_a_point_source_fills_its_line_evenly_and_warns_of_its_energy():
+    source = cm.Source("proton", cm.Monoenergetic("1 TeV"), rate=1 / TIME)
+    with pytest.warns(cm.CosmitoWarning, match="a fifth too low"):
+        packets = simulate(transport=DOWNHILL, sources=source).run(TIME, 3000).packets
+    assert_mean(abs(parsecs(packets)[:, 0]), 0.5, bias=0.06)
+    assert packets.kinetic_energy.to_value("TeV").mean() == pytest.approx(0.75, rel=0.22)
+
+
 def test_a_burst_streams_off_both_ways():
-    x = parsecs(simulate(transport=DOWNHILL, packets=at_origin(3000)).run(TIME).packets)[:, 0]
+    with pytest.warns(cm.CosmitoWarning, match="stream from a point"):
+        x = parsecs(simulate(transport=DOWNHILL, packets=at_origin(3000)).run(TIME).packets)[:, 0]
     assert abs(x).max() <= 1 + 1e-9
     assert abs(x.mean()) < 0.05
     # Streaming cannot make a hollow, so the packets fill the line between the fronts evenly.

@@ -25,12 +25,12 @@ PACKET = np.dtype(
         ("birth_position", "f8", (3,)),
         ("birth_momentum", "f4"),  # that of its primary; NaN in a snapshot of format version 1
         ("importance", "f4"),  # the logarithm of the one that its weight suits: see engine.splitting
-        ("streaming_velocity", "f4"),  # along b, and its Heading: see engine.streaming
+        ("streaming_velocity", "f4"),  # along b, down the pressure gradient: see engine.streaming
+        ("streaming_speed", "f4"),  # what that would be on a slope; 0 until it has so streamed
         ("source", "i4"),
         ("generation", "u2"),
         ("species", "u1"),
         ("fate", "u1"),
-        ("heading", "i1"),
     ],
     align=True,
 )
@@ -47,15 +47,6 @@ class Fate(IntEnum):
     HELD = 0
     ESCAPED = 1
     BELOW_FLOOR = 2
-
-
-class Heading(IntEnum):
-    """How a packet last streamed down the pressure gradient. The values are stored in snapshots."""
-
-    AGAINST_FIELD = -1
-    NEW = 0
-    ALONG_FIELD = 1
-    LEVEL = 2
 
 
 _FATES = tuple(fate.name.lower() for fate in Fate)

@@ -25,8 +25,8 @@ _STREAMED = 0.02
 _CELL_OVER_STREAMED = 4.0
 #: The longest and the shortest step, as fractions of the time from the run's start to its next output.
 _LONGEST, _SHORTEST = 1 / 50, 1e-7
-#: A cloud that is younger than the first fraction of that time will be forgotten, and may stream for the second
-#: fraction of its age.
+#: While a cloud is within the first fraction of that time, and of the packets to come, it adds little to any result.
+#: It may then stream for the second fraction of its age.
 _YOUNG, _OF_AGE = 0.01, 0.2
 #: A step may add this fraction to the packets, and always FEW. Fewer than FEW packets have no shape from which to
 #: take a kernel, so shorter steps cannot help them; their kernels are instead made as wide as they move.
@@ -49,6 +49,8 @@ class Changes(NamedTuple):
     age: float
     #: The share of the packets that were removed.
     lost: float
+    #: Whether they began at one point and only stream. They then open into a plateau exactly, however long the step.
+    from_a_point: bool = False
 
 
 def quantile(values: Floats) -> float:
@@ -65,6 +67,10 @@ class GlobalStepController:
         self._span, self._max_step = span, problem.max_step
         self._rounding = 16 * math.ulp(max(abs(end), abs(end - span)))
         self._curvature = problem.transport.dependence.curvature
+        places = np.concatenate(
+            [np.zeros((0, 3)), *(source.emitters["position"] for source in problem.sources)]
+        )
+        self._one_point = problem.streams_from_points and len(places) == 1
         self.count = 0  # of the packets now held
 
     @property
@@ -100,6 +106,8 @@ class GlobalStepController:
         while time - early > self._shortest:
             middle = (early + time) / 2
             early, time = (middle, time) if self._born(middle) <= allowed else (early, middle)
+        if early == now and self._one_point and not self.count:
+            return min(now + wanted, self._end)
         return early if early > now else time
 
     def _born(self, time: float) -> int:
@@ -110,13 +118,17 @@ class GlobalStepController:
 
     def field_ratio(self, changes: Changes) -> float:
         """How far a step missed its aim for the fields. Noise does not shrink with it, so motion must show too."""
+        if changes.from_a_point:
+            return 0.0
         if self._curvature:  # a coefficient that reads a gradient goes unstable in longer steps
             return changes.move * self._accuracy / _MOVE
         return min(changes.field * self._fineness / _CHANGE, changes.move * self._accuracy / _MOVE)
 
     def error_ratio(self, step: float, changes: Changes) -> float:
+        if changes.from_a_point:
+            return 0.0
         streamed = step * changes.crossing_rate * self._fineness / _STREAMED
-        if changes.age < _YOUNG * self._span:
+        if changes.age < _YOUNG * self._span and self.count < 2 * _YOUNG * self._injection.span.primaries:
             streamed = min(streamed, step * self._accuracy / (_OF_AGE * changes.age))
         return max(self.field_ratio(changes), streamed, changes.lost / _LOST if changes.lost > _LOST else 0)
 

@@ -17,7 +17,7 @@ from cosmito.core.regions import wrapped
 from cosmito.core.species import CHARGES
 from cosmito.density.mesh.estimate import Estimate, MeshEstimator
 from cosmito.density.mesh.probing import probe
-from cosmito.density.mesh.table import BIRTH_TIME, LOT, STREAMING
+from cosmito.density.mesh.table import BIRTH_TIME, LOT, PACE
 from cosmito.density.points import FIELDS
 from cosmito.density.settings import Space
 from cosmito.density.sharing import Workers
@@ -109,7 +109,7 @@ class _Driver:
             if not self._problem.transport.down_gradient:
                 return np.zeros(3)
             rows = rows[:_OF_BAND]
-            speeds = abs(np.einsum("ij,kj->ik", axes, self._directions(rows, time)) * rows[:, STREAMING])
+            speeds = abs(np.einsum("ij,kj->ik", axes, self._directions(rows, time)) * rows[:, PACE])
             return streaming_time * np.array([quantile(each) for each in speeds])
 
         estimator = self._estimator
@@ -219,15 +219,14 @@ class _Driver:
             variance = np.einsum(
                 "ki,ij,kj->k", direction, np.einsum("ki,kj->ij", offset, offset) / len(new), direction
             )
-            crossing_rate = quantile(
-                np.nan_to_num(abs(new[:, STREAMING]) / np.sqrt(abs(variance)), posinf=1e100)
-            )
+            crossing_rate = quantile(np.nan_to_num(new[:, PACE] / np.sqrt(abs(variance)), posinf=1e100))
         changes = Changes(
             quantile(np.nan_to_num(change, nan=np.inf)),
             quantile(at_start.cells_crossed),
             crossing_rate,
             time - new[:, BIRTH_TIME].min(),
             lost,
+            self._problem.streams_from_points and not np.ptp(old[:, :3], axis=0).any(),
         )
         return (
             changes,

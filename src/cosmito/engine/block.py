@@ -121,12 +121,15 @@ STENCIL = record(
 #: The cell of the cosmic-ray fields' mesh: the normal of each axis that is divided, over the cell's side.
 KERNEL = record(rows("normals", shape=(3, 3)))
 
-#: See engine.streaming. The last two are what the packet did at the place that was last committed.
+# Headings, beside 1 and -1 for the full speed along b or against it.
+NEW, LEVEL = 0, 2
+
+#: See engine.streaming. The last three are what the packet did at the place that was last committed.
 STREAMING = record(
     rows("looked_from", shape=(3,)),
     rows("target", "stretching", "stiffness"),
     rows("heading", "last_heading", kind="i8"),
-    rows("velocity"),
+    rows("velocity", "speed"),
 )
 
 #: What stays with a packet from step to step, eight bytes a lane.

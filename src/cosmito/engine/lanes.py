@@ -87,7 +87,10 @@ def load_packet(block: Record, batch: Batch, lane: int) -> None:
     for sink in range(len(batch.spent)):
         batch.spent[sink, lane] = batch.start_loss_rates[sink, lane] = 0.0
     if settings.down_gradient:
-        block.streaming.last_heading[lane] = packet.heading
+        velocity, speed = packet.streaming_velocity, packet.streaming_speed
+        block.streaming.last_heading[lane] = (
+            rows.NEW if speed == 0 else rows.LEVEL if abs(velocity) < speed else 1 if velocity > 0 else -1
+        )
     if settings.collides:  # collisions have no memory, so each interval may draw afresh
         word = random.draw(settings.seed, packet.id, 0, settings.interval, random.COLLISION)[0]
         block.optical_depth[lane] = -math.log(random.uniform(word))
@@ -104,9 +107,9 @@ def _store(block: Record, batch: Batch, lane: int) -> None:
     packet.id, packet.fate, packet.importance = block.id[lane], fate, block.importance[lane]
     packet.momentum, packet.weight = block.transport.momentum[lane], block.weight[lane]
     if settings.down_gradient:
-        packet.heading, packet.streaming_velocity = (
-            block.streaming.last_heading[lane],
+        packet.streaming_velocity, packet.streaming_speed = (
             block.streaming.velocity[lane],
+            block.streaming.speed[lane],
         )
     packet.generation = min(block.generation[lane], 65535)
     packet.time = settings.end if fate == HELD else block.start_time[lane] + block.elapsed[lane]

@@ -176,6 +176,14 @@ class Problem:
         return bool(self.transport.cosmic_ray_fields)
 
     @functools.cached_property
+    def streams_from_points(self) -> bool:
+        """Whether packets start at a point, and stream down their gradient without diffusing."""
+        if not self.transport.down_gradient or self.transport.dependence.diffuses:
+            return False
+        heap = len(self.initial) > 1 and not np.ptp(self.initial["position"], axis=0).any()
+        return heap or any(source.shape is None for source in self.sources)
+
+    @functools.cached_property
     def physics(self) -> Physics:
         return Physics(self.tables, *merge_columns(self.tables, self.gas), walls=self.walls)
 

@@ -5,7 +5,7 @@ in the two-moment method of Jiang & Oh 2018:
 
     dv/dt = -V^2 b . grad ln P,   with |v| <= w.
 
-V is a numerical signal speed, the greatest that a global step allows. A plateau is then level to (v / V)^2. Noise in
+V is a numerical signal speed, the greatest that a global step allows. A steady plateau is level to (v / V)^2. Noise in
 the gradient only shifts packets until it has cancelled itself, and so does not slow them.
 
 A packet on a slope keeps its heading for as long as that leads down. Any other takes the mean velocity of its
@@ -18,10 +18,9 @@ same relaxation, so it is stable however large K is.
 import math
 
 from cosmito.core.arrays import Array, Record
-from cosmito.core.packets import Heading
 from cosmito.density.mesh import splines
-from cosmito.density.mesh.layout import LEVELLED, PLAIN, VELOCITY
-from cosmito.engine.block import Models, Physics
+from cosmito.density.mesh.layout import BLUR, LEVELLED, PLAIN, VELOCITY
+from cosmito.engine.block import LEVEL, NEW, Models, Physics
 from cosmito.engine.cosmic_rays import cells_crossed, find_place
 from cosmito.engine.motion.walls import way_to_mirror
 from cosmito.engine.stages import stage
@@ -31,9 +30,13 @@ from cosmito.numerics.maths import clamp, larger, smaller
 from cosmito.numerics.vectors import dot, load, shifted, store
 from cosmito.transport.interface import STREAMING, scale_coefficient
 
-NEW, LEVEL = int(Heading.NEW), int(Heading.LEVEL)
 #: The square of the cells that a signal crosses in a global step. The relaxation is stable below 1.85 / gamma.
 _COURANT = 0.8
+#: Only the relaxation's own waves move up a slope, so they meet the friction of Jiang & Oh there, if it rises over a
+#: cell by this many times the blur and noise.
+_NOISE = 1.0
+#: A slope is plain if one step of the relaxation gives this fraction of the full speed.
+_STEEP = 0.3
 #: A packet looks up to half of this many cells along the field, so that those at one place do not move as a lump.
 _ASIDE = 0.5
 #: It looks again when it has crossed this many cells.
@@ -61,6 +64,7 @@ def choose_headings(block: Record, models: Models, physics: Physics) -> None:
         lanes.value[STREAMING, lane] = target if level else sense * speed
         block.here.levelling[lane] = state.stretching[lane] if level else 0.0
         state.velocity[lane] = lanes.value[STREAMING, lane] + lanes.parallel_drift[lane]
+        state.speed[lane] = speed
         state.last_heading[lane] = LEVEL if level else int(sense)
 
 
@@ -95,16 +99,19 @@ def _look(block: Record, models: Models, walls: Array, lane: int) -> None:
             velocity * abs(way) / width,
             (stretching * abs(way) - math.copysign(1.0, way) * velocity) / width,
         )
-    target = velocity + aside * stretching - stiffness * slope
+    friction = 1.0
+    if velocity * slope > 0 and speed > 0:
+        noise = _NOISE * splines.interpolate(mesh, place, BLUR, 1.0)[0] / width
+        friction += stiffness * larger(0.0, abs(slope) - noise) / speed
+    stretching /= friction
+    target = velocity / friction + aside * stretching - stiffness * slope
 
     heading = state.last_heading[lane]
-    if heading == NEW:  # it does as its neighbours do
-        heading = -1 if slope > 0 or (slope == 0 and words[1] & 1 == 1) else 1
-        heading = (
-            LEVEL
-            if random.uniform(words[2]) < splines.interpolate(mesh, place, LEVELLED, 1.0)[0]
-            else heading
-        )
+    if heading == NEW and slope == 0:  # at a point, which opens at once into a plateau
+        heading, target = LEVEL, speed * (2 * random.uniform(words[1]) - 1)
+    elif heading == NEW:  # it does as its neighbours do, unless the slope is plain
+        levelled = random.uniform(words[2]) < splines.interpolate(mesh, place, LEVELLED, 1.0)[0]
+        heading = LEVEL if levelled and stiffness * abs(slope) < _STEEP * speed else -1 if slope > 0 else 1
     beyond = (
         larger(0.0, heading * velocity - speed) * (block.transport.drift_diffusion[lane] > 0)
         - heading * stiffness * slope

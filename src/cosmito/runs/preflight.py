@@ -68,6 +68,7 @@ def preflight(problem: Problem, plan: Plan, seed: int, *, warns: bool = True) ->
                 f"sources[{index}] is on beyond an end of its history, whose value there is held. Extend the "
                 "table, or give start and end."
             )
+        _warn_of_streaming_from_points(problem)
         _warn_of_missing_field(problem, trial["position"])
         warned = _warn_of_energies(problem, injection) or validity.warn_outside_range(
             problem.processes, problem.initial, "Initial packets"
@@ -147,6 +148,14 @@ def _warn_of_missing_field(problem: Problem, births: Floats) -> None:
                 "The magnetic field is exactly zero in part of the gas. Packets that follow the field will "
                 "pile up at the edge of that part. Let a weak field fill it."
             )
+
+
+def _warn_of_streaming_from_points(problem: Problem) -> None:
+    if problem.streams_from_points:
+        warn(
+            "Cosmic rays stream from a point without diffusing, which no kernel resolves. The energy that they keep "
+            "may be a fifth too low for a steady source, and is arbitrary for a burst. Give them a size, or diffusion."
+        )
 
 
 def _warn_of_energies(problem: Problem, injection: Injection) -> bool:

@@ -19,7 +19,12 @@ FORMAT, FORMAT_VERSION = "cosmito snapshot", 2
 TABLES = ("packets", "removed")
 PACKET_COLUMNS: tuple[str, ...] = PACKET.names or ()
 #: The columns that version 1 lacks, with the values that they are given.
-_SINCE_VERSION_2 = {"birth_momentum": np.nan, "importance": 0.0, "streaming_velocity": 0.0, "heading": 0}
+_SINCE_VERSION_2 = {
+    "birth_momentum": np.nan,
+    "importance": 0.0,
+    "streaming_velocity": 0.0,
+    "streaming_speed": 0.0,
+}
 
 
 class DamagedFileError(InputError):

@@ -38,6 +38,7 @@ _UNITS = {
     "magnetic_field": "G",
     "velocity": "cm / s",
     "streaming_velocity": "cm / s",
+    "streaming_speed": "cm / s",
 }
 _CODES = {"species": NAMES, "fate": [fate.name.lower() for fate in Fate]}
 

@@ -9,10 +9,12 @@ from cosmito.density.mesh.layout import BINS, BLUR, FIRST_FIELD, LEVELLED, PARTS
 from cosmito.density.mesh.refinement import Nodes
 from cosmito.density.mesh.splines import Place, band_and_bin, locate, weights
 from cosmito.density.mesh.table import AMOUNT, LOG_RIGIDITY, ON_PLATEAU, STREAMING
+from cosmito.density.points import FIELDS
 from cosmito.numerics.compiler import inline, kernel
 
 #: The column of the sums that holds the band's own amount, where `values` will hold the blur.
 OWN = BLUR
+_PRESSURE = FIELDS.index("pressure")
 #: The share of the velocity's blur that is taken out. The rest is the viscosity that damps long waves on a plateau.
 _SHARPENED = 0.8
 
@@ -37,7 +39,7 @@ def deposit(table: Floats, mesh: FieldMesh, fields: Array, rounders: Floats, sum
                 _share_out(
                     amount * table[row, STREAMING], rounders[number, len(fields)], mesh, place, sums, column
                 )
-            if number == band and table[row, ON_PLATEAU]:
+            if number == band and table[row, ON_PLATEAU] and fields[0] == _PRESSURE:
                 _share_out(amount, rounders[number, 0], mesh, place, sums, column + 1)
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosmito.core.arrays import Array, Floats, Record
+from cosmito.core.constants import ELEMENTARY_CHARGE
 from cosmito.density.mesh.deposit import OWN, deposit, find_values
 from cosmito.density.mesh.frame import across_an_axis, fit_frame
 from cosmito.density.mesh.layout import (
@@ -49,11 +50,15 @@ _SIGNIFICANT, _FOR_CURVATURE = 12.0, 12.0
 _FOR_STREAMING = 3.0
 #: Cells with fewer packets than the first are not halved. Those with more than the sample to this power always are.
 _FEWEST, _MOST_POWER, _FINE_POWER, _CURVATURE_POWER = 16.0, 0.8, 0.6, 0.9
+#: However far a cloud streams in a step, it may be this many cells across.
+_ACROSS = 12.0
 #: The side of a cell over that of a box of `neighbours` packets, which gives the kernel of cosmito.reconstruct.
 _SIDE = 0.25
 _MOST_BANDS = 24
 #: An edge lies this far above what is injected, in ln(rigidity), so that mild heating or cooling splits no line.
 _HEADROOM = 0.3
+#: Their cooling is judged from about this many packets.
+_ENOUGH = 500
 
 
 @dataclass
@@ -90,7 +95,7 @@ class MeshEstimator:
         top = max(self.world.gather(float(own_top)))
         if top == -math.inf:
             return Estimate(FieldMesh(), np.zeros((0, COLUMNS)), 0)
-        edge = self.injected + _HEADROOM
+        edge = self.injected + _HEADROOM + min(0.0, self._cooling(tables) + _HEADROOM / 2)
         top = edge + BAND * math.ceil((top - edge) / BAND)
         counts, greatest = self._census(tables, top)
         chances = np.minimum(1, (_ALL / counts) ** (1 - _SAMPLE_POWER))
@@ -113,6 +118,14 @@ class MeshEstimator:
         for tier, own_levels in zip(mesh.tiers, levels, strict=True):
             find_values(own_levels, nodes, np.prod(tier["sides"]), sums, values)
         return Estimate(mesh._replace(values=values), sample[sample[:, LOT] < chances[-1]], int(counts[-1]))
+
+    def _cooling(self, tables: list[Floats]) -> float:
+        """The change in ln(momentum) since birth that only a tenth of the packets exceed. The bands follow it down."""
+        chance = _ENOUGH / sum(self.world.gather(sum(map(len, tables))))
+        own = [table[table[:, LOT] < chance] for table in tables]
+        rows = np.concatenate(self.world.gather(np.concatenate([np.zeros((0, COLUMNS)), *own])))
+        change = np.nan_to_num(rows[:, LOG_RIGIDITY] - np.log(rows[:, BIRTH_MOMENTUM] / ELEMENTARY_CHARGE))
+        return float(np.quantile(change, 0.9)) if len(rows) else 0.0
 
     def _census(self, tables: list[Floats], top: float) -> tuple[Floats, Floats]:
         """For each tier: its packets, and the greatest amount of each field and of the flux."""
@@ -167,7 +180,9 @@ class MeshEstimator:
         return FieldMesh(tiers, np.concatenate(levels), nodes.child[:end], nodes.stencil[:end]), levels, nodes
 
     def _rules(self, count: int, chance: float, streamed: Floats, extents: Floats) -> Rules:
-        least = np.where(extents > 0, np.maximum(self.smoothing.length, streamed), math.inf)
+        least = np.where(
+            extents > 0, np.maximum(self.smoothing.length, np.minimum(streamed, extents / _ACROSS)), math.inf
+        )
         if self.smoothing.neighbours is not None:
             in_cell = chance * self.smoothing.neighbours * _SIDE ** np.count_nonzero(extents)
             return Rules(

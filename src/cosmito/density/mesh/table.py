@@ -3,19 +3,19 @@
 import numpy as np
 
 from cosmito.core.arrays import Array, Floats
-from cosmito.core.packets import Heading
 from cosmito.core.species import CHARGES, MASSES, kinetic_energy, speed
 from cosmito.density.points import FIELDS
 from cosmito.numerics import maths
 from cosmito.numerics.compiler import inline, kernel
 
-#: Columns after the position. LOT is a number from 0 to 1 that the id fixes, by which samples are drawn. From AMOUNT on
+#: Columns after the position. PACE is the greater of the streaming velocity and the speed on a slope. A packet that has
+#: not yet streamed counts as ON_PLATEAU.
+#: LOT is a number from 0 to 1 that the id fixes, by which samples are drawn. From AMOUNT on
 #: is what the packet holds of each field.
-LOG_RIGIDITY, STREAMING, ON_PLATEAU, LOT, BIRTH_MOMENTUM, BIRTH_TIME, AMOUNT = range(3, 10)
+LOG_RIGIDITY, STREAMING, PACE, ON_PLATEAU, LOT, BIRTH_MOMENTUM, BIRTH_TIME, AMOUNT = range(3, 11)
 COLUMNS = AMOUNT + len(FIELDS)
 
 _speed, _energy = inline(speed), inline(kinetic_energy)
-_LEVEL = int(Heading.LEVEL)
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -38,7 +38,11 @@ def _fill(records: Array, table: Floats) -> None:
             table[row, axis] = packet.position[axis]
         table[row, LOG_RIGIDITY] = log_rigidity(packet.momentum, CHARGES[packet.species])
         table[row, STREAMING], table[row, BIRTH_MOMENTUM] = packet.streaming_velocity, packet.birth_momentum
-        table[row, BIRTH_TIME], table[row, ON_PLATEAU] = packet.birth_time, packet.heading == _LEVEL
+        table[row, BIRTH_TIME], table[row, ON_PLATEAU] = (
+            packet.birth_time,
+            not abs(packet.streaming_velocity) >= packet.streaming_speed > 0,
+        )
+        table[row, PACE] = max(abs(packet.streaming_velocity), packet.streaming_speed)
         table[row, LOT] = ((packet.id * _GOLDEN) >> np.uint64(11)) * 2.0**-53
         for field, amount in enumerate(amounts(packet.momentum, MASSES[packet.species])):
             table[row, AMOUNT + field] = packet.weight * amount
