@@ -98,6 +98,7 @@ class _Driver:
             world,
             injected,
             problem.transport.dependence.curvature,
+            fed=any(source.emitters["rate"].any() for source in problem.sources),
         )
 
     def estimate(

@@ -84,6 +84,8 @@ class MeshEstimator:
     injected: float = 0.0
     #: Whether second derivatives will be taken.
     curvature: bool = False
+    #: Whether a source keeps adding packets. If not, the bands follow the packets down as they cool.
+    fed: bool = False
     _capacity: int = 16384  # nodes
 
     def __call__(self, packets: Sequence[Array], least_sides: Callable[[Floats, Floats], Floats]) -> Estimate:
@@ -95,7 +97,9 @@ class MeshEstimator:
         top = max(self.world.gather(float(own_top)))
         if top == -math.inf:
             return Estimate(FieldMesh(), np.zeros((0, COLUMNS)), 0)
-        edge = self.injected + _HEADROOM + min(0.0, self._cooling(tables) + _HEADROOM / 2)
+        edge = (
+            self.injected + _HEADROOM + (0.0 if self.fed else min(0.0, self._cooling(tables) + _HEADROOM / 2))
+        )
         top = edge + BAND * math.ceil((top - edge) / BAND)
         counts, greatest = self._census(tables, top)
         chances = np.minimum(1, (_ALL / counts) ** (1 - _SAMPLE_POWER))
@@ -120,7 +124,7 @@ class MeshEstimator:
         return Estimate(mesh._replace(values=values), sample[sample[:, LOT] < chances[-1]], int(counts[-1]))
 
     def _cooling(self, tables: list[Floats]) -> float:
-        """The change in ln(momentum) since birth that only a tenth of the packets exceed. The bands follow it down."""
+        """The change in ln(momentum) since birth that only a tenth of the packets exceed."""
         chance = _ENOUGH / sum(self.world.gather(sum(map(len, tables))))
         own = [table[table[:, LOT] < chance] for table in tables]
         rows = np.concatenate(self.world.gather(np.concatenate([np.zeros((0, COLUMNS)), *own])))
