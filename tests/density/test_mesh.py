@@ -97,7 +97,7 @@ def test_more_neighbours_give_less_noise():
 def estimate(parts, threads=1):
     with Workers(threads) as workers:
         estimator = MeshEstimator([1, 0], [0], Smoothing(None), _space(None), workers, World())
-        return estimator(parts, lambda rows, axes: np.zeros(3))
+        return estimator(parts, lambda rows: np.zeros((0, 3)))
 
 
 @settings(max_examples=40)

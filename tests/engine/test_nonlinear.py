@@ -140,15 +140,6 @@ def test_a_cloud_that_leaves_early_in_a_long_run_is_still_followed():
     assert wave_energy(1e4 * TIME) == pytest.approx(wave_energy(30 * TIME), rel=0.15)
 
 
-def test_self_confinement_warns_when_it_leaves_a_line_unmixed():
-    cloud = cm.Packets(
-        "proton", np.random.default_rng(1).normal(size=(2000, 3)) * [1, 0, 0] * u.pc, "1 TeV", 1e45
-    )
-    gas = cm.UniformGas("1 cm-3", [5, 0, 0] * u.uG, composition="ionised")
-    with pytest.warns(cm.CosmitoWarning, match="cooled unequally"):
-        simulate(gas, cm.SelfConfinement(k_max="1e25 cm2/s"), packets=cloud).run("100 kyr")
-
-
 def test_a_point_source_fills_its_line_evenly_and_warns_of_its_energy():
     source = cm.Source("proton", cm.Monoenergetic("1 TeV"), rate=1 / TIME)
     with pytest.warns(cm.CosmitoWarning, match="a fifth too low"):

@@ -1,5 +1,4 @@
 import math
-import warnings
 
 import astropy.units as u
 import numpy as np
@@ -224,12 +223,3 @@ def test_bad_input_is_named(make, cause):
 def test_likely_slips_are_queried(make, query):
     with pytest.warns(cm.CosmitoWarning, match=query):
         make()
-
-
-def test_too_many_packets_on_one_field_line_are_queried():
-    transport = cm.PowerLawTransport(streaming_speed="alfven", streaming_direction="down_gradient")
-    with (
-        warnings.catch_warnings(action="error"),
-        pytest.raises(cm.CosmitoWarning, match="neighbours to 3000"),
-    ):
-        born(cm.Source("proton", GEV, "1 W"), 300_000, transport=transport)

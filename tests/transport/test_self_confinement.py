@@ -1,4 +1,4 @@
-"""Self-confinement along one flux tube, against a finite-volume solution of the diffusion equation."""
+"""Self-confinement along one flux tube, against a finite-volume solution with the same cooling."""
 
 import astropy.constants as const
 import astropy.units as u
@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from kit import PC, parsecs, simulate, uniform
 from scipy import special
-from scipy.linalg import solve_banded
 
 import cosmito as cm
+from cosmito.validation.fluid import evolve_fluid
 
 C, PROTON = const.c.cgs.value, const.m_p.cgs.value
 COUNT, TUBE, FIELD, K_MAX = 10_000, 1e-3 * PC, 5e-6, 1e28
-SPEED = C * np.sqrt(1 - (1 + (1 * u.GeV).to_value("erg") / (PROTON * C**2)) ** -2)
+SPEED = C * np.sqrt(1 - (1 + (1 * u.TeV).to_value("erg") / (PROTON * C**2)) ** -2)
 
 
 def coefficient(gradient, ionised, other):
@@ -29,20 +29,20 @@ def coefficient(gradient, ionised, other):
     return 1 / (1 / k + 1 / K_MAX), alfven
 
 
-def expected_mean_distance(peak, time, ionised, other):
-    """One half of a Gaussian of 10 pc, in implicit steps."""
-    dx, steps = 0.25 * PC, 400
-    x = dx * (np.arange(600) + 0.5)
-    n, dt = peak * np.exp(-0.5 * (x / (10 * PC)) ** 2), time / steps
-    for _ in range(steps):
-        gradient = abs(np.diff(n)) / dx
-        k, alfven = coefficient(gradient, ionised, other)
-        # Streaming down the gradient is diffusion with v_A n / |dn/dx|.
-        face = (n[1:] + n[:-1]) / 2
-        k = (k + alfven * face / np.maximum(gradient, 1e-3 * face / (10 * PC) + 1e-300)) * dt / dx**2
-        bands = [np.append(0, -k), 1 + np.append(0, k) + np.append(k, 0), np.append(-k, 0)]
-        n = solve_banded((1, 1), bands, n)
-    return np.average(x, weights=n) / PC
+def expected(peak, time, ionised, other):
+    """The mean distance gained and the energy kept, by one half of a Gaussian of 10 pc."""
+    edges = np.linspace(0, 150, 601) * PC
+    x, alfven = (edges[1:] + edges[:-1]) / 2, coefficient(np.ones(1), ionised, other)[1]
+    start = np.exp(-0.5 * (x / (10 * PC)) ** 2)
+    number, energy = evolve_fluid(
+        edges,
+        start,
+        np.full(601, alfven),
+        time,
+        0.0,
+        lambda slope: coefficient(peak * slope, ionised, other)[0],
+    )
+    return (np.average(x, weights=number) - np.average(x, weights=start)) / PC, energy.sum() / number.sum()
 
 
 @pytest.mark.parametrize(
@@ -56,15 +56,14 @@ def test_a_cloud_spreads_as_the_balance_says(peak, years, ionised, other):
     snapshot = simulate(
         uniform(composition=cm.Composition(H0=1 - ionised, Hplus=ionised)),
         cm.SelfConfinement(k_max=K_MAX * u.cm**2 / u.s, damping_rate=other / u.s),
-        packets=cm.Packets("proton", position * u.pc, "1 GeV", weight),
+        packets=cm.Packets("proton", position * u.pc, "1 TeV", weight),
         smoothing_length=TUBE * u.cm,
     ).run(years * u.yr)
-    start, found = abs(position[:, 0]).mean(), abs(parsecs(snapshot.packets)[:, 0]).mean()
-    expected = expected_mean_distance(peak, (years * u.yr).to_value("s"), ionised, other)
-    assert found - start == pytest.approx(expected - start, rel=0.06)
-    assert u.allclose(
-        snapshot.packets.kinetic_energy, 1 * u.GeV
-    )  # v_A is uniform, and diffusion costs nothing
+    gained, kept = expected(peak, (years * u.yr).to_value("s"), ionised, other)
+    assert abs(parsecs(snapshot.packets)[:, 0]).mean() - abs(position[:, 0]).mean() == pytest.approx(
+        gained, rel=0.06
+    )
+    assert snapshot.packets.kinetic_energy.to_value("TeV").mean() == pytest.approx(kept, abs=0.015)
 
 
 @pytest.mark.parametrize("gas", [{"field": (0, 0, 0)}, {"composition": cm.Composition(H0=1)}, {"density": 0}])

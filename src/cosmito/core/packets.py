@@ -25,8 +25,8 @@ PACKET = np.dtype(
         ("birth_position", "f8", (3,)),
         ("birth_momentum", "f4"),  # that of its primary; NaN in a snapshot of format version 1
         ("importance", "f4"),  # the logarithm of the one that its weight suits: see engine.splitting
-        ("streaming_velocity", "f4"),  # along b, down the pressure gradient: see engine.streaming
-        ("streaming_speed", "f4"),  # what that would be on a slope; 0 until it has so streamed
+        ("streaming_velocity", "f4"),  # along b, with any reserve: see engine.streaming
+        ("streaming_speed", "f4"),  # on a slope, with any drift; 0 until it has so streamed
         ("source", "i4"),
         ("generation", "u2"),
         ("species", "u1"),

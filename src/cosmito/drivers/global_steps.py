@@ -10,19 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosmito.core.arrays import Floats
 from cosmito.engine.problem import Problem
 from cosmito.sources.injection import Injection
 
 #: The aims are for this many packets, and for no fewer.
 _PACKETS = 10_000
-QUANTILE = 0.75
 #: The change in the logarithm of a field; and the move, in cells, up to which any change is taken for noise.
 _CHANGE, _MOVE = 0.1, 0.5
 #: How far packets stream, over the cloud's rms length along the field.
 _STREAMED = 0.02
 #: No cell is shorter than this many times the distance streamed, so that signals outrun the packets.
-_CELL_OVER_STREAMED = 4.0
+_CELL_OVER_STREAMED = 5.0
 #: The longest and the shortest step, as fractions of the time from the run's start to its next output.
 _LONGEST, _SHORTEST = 1 / 50, 1e-7
 #: While a cloud is within the first fraction of that time, and of the packets to come, it adds little to any result.
@@ -39,7 +37,7 @@ _GROWTH = 1.5
 
 
 class Changes(NamedTuple):
-    """What a step did, mostly as the QUANTILE of the packets."""
+    """What a step did, mostly as the upper quartile of the packets."""
 
     #: In the logarithm of the field, and in cells.
     field: float
@@ -51,10 +49,6 @@ class Changes(NamedTuple):
     lost: float
     #: Whether they began at one point and only stream. They then open into a plateau exactly, however long the step.
     from_a_point: bool = False
-
-
-def quantile(values: Floats) -> float:
-    return float(np.sort(values)[int(QUANTILE * len(values))]) if len(values) else 0.0
 
 
 class GlobalStepController:

@@ -17,7 +17,7 @@ from cosmito.core.regions import wrapped
 from cosmito.core.species import CHARGES
 from cosmito.density.mesh.estimate import Estimate, MeshEstimator
 from cosmito.density.mesh.probing import probe
-from cosmito.density.mesh.table import BIRTH_TIME, LOT, PACE
+from cosmito.density.mesh.table import BIRTH_TIME, LOT, PACE, quantile
 from cosmito.density.points import FIELDS
 from cosmito.density.settings import Space
 from cosmito.density.sharing import Workers
@@ -26,7 +26,6 @@ from cosmito.drivers.global_steps import (
     REJECTED,
     Changes,
     GlobalStepController,
-    quantile,
 )
 from cosmito.drivers.state import RunState
 from cosmito.drivers.supervisor import Supervisor
@@ -106,19 +105,18 @@ class _Driver:
     ) -> Estimate:
         """With a `width`, no kernel is narrower."""
 
-        def least_sides(rows: Floats, axes: Floats) -> Floats:
-            if not self._problem.transport.down_gradient:
-                return np.zeros(3)
+        def streamed(rows: Floats) -> Floats:
+            if not self._problem.transport.down_gradient or not len(rows):
+                return np.zeros((0, 3))
             rows = rows[:_OF_BAND]
-            speeds = abs(np.einsum("ij,kj->ik", axes, self._directions(rows, time)) * rows[:, PACE])
-            return streaming_time * np.array([quantile(each) for each in speeds])
+            return (streaming_time * rows[:, PACE, None] + 1e-30) * self._directions(rows, time)
 
         estimator = self._estimator
         if width:
             period = estimator.space.period
             width = float(np.min(period[period > 0] / 2, initial=width))
             estimator = replace(estimator, smoothing=estimator.smoothing.widened(width))
-        return estimator(packets, least_sides)
+        return estimator(packets, streamed)
 
     def _directions(self, rows: Floats, time: float) -> Floats:
         local = self._problem.gas.local(wrapped(rows[:, :3], *self._problem.wrapping), time)
@@ -178,7 +176,9 @@ class _Driver:
         def advance() -> list[Outcome]:
             stepper.begin(state.interval)
             wanted = controller.wanted
-            stepper.use_fields(before.mesh, max(time - now, wanted / 2) / wanted**2)
+            stepper.use_fields(
+                before.mesh, max(time - now, wanted / 2) / wanted**2, len(births) / max(before.count, 1)
+            )
             return [
                 each
                 for chunk in self._workers.map(self._advance, _chunks([*state.waiting, born.offspring]))

@@ -127,7 +127,7 @@ NEW, LEVEL = 0, 2
 #: See engine.streaming. The last three are what the packet did at the place that was last committed.
 STREAMING = record(
     rows("looked_from", shape=(3,)),
-    rows("target", "stretching", "stiffness"),
+    rows("target", "stretching", "stiffness", "reserve"),
     rows("heading", "last_heading", kind="i8"),
     rows("velocity", "speed"),
 )

@@ -3,7 +3,7 @@
 import math
 
 from cosmito.core.arrays import Record, Vector
-from cosmito.density.mesh import splines
+from cosmito.density.mesh import layout, splines
 from cosmito.density.mesh.layout import BINS, PARTS, FieldMesh
 from cosmito.density.mesh.splines import Place
 from cosmito.density.mesh.table import amounts, log_rigidity
@@ -13,7 +13,7 @@ from cosmito.engine.stages import stage
 from cosmito.numerics.compiler import inline
 from cosmito.numerics.maths import larger, smaller
 from cosmito.numerics.vectors import along_axis, dot, load, scaled, store
-from cosmito.transport.interface import CURVATURES
+from cosmito.transport.interface import CURVATURES, STEEPNESS, STEP_RATE
 
 #: The volume of a kernel, in cells.
 _KERNEL = math.pi**1.5
@@ -43,6 +43,13 @@ def cells_crossed(block: Record, lane: int, move: Vector) -> float:
     return total
 
 
+@inline
+def inverse_volume(mesh: FieldMesh, tier: Record, place: Place) -> float:
+    """Of the cell."""
+    cells = mesh.levels[place[1]].cells
+    return cells[0] * cells[1] * cells[2] / (tier.sides[0] * tier.sides[1] * tier.sides[2])
+
+
 @stage
 def read_cosmic_rays(block: Record, models: Models) -> None:
     """Fill the transport model's `cosmic_rays`. A field is at least a share of the packet's own kernel."""
@@ -50,14 +57,17 @@ def read_cosmic_rays(block: Record, models: Models) -> None:
     for lane in range(block.count):
         band, rank, place = find_place(block, mesh, lane)
         tier = mesh.tiers[band]
-        cells = mesh.levels[place[1]].cells
-        per_volume = (
-            cells[0] * cells[1] * cells[2] / (_KERNEL * tier.sides[0] * tier.sides[1] * tier.sides[2])
-        )
+        per_volume = inverse_volume(mesh, tier, place) / _KERNEL
         own = amounts(lanes.momentum[lane], lanes.mass[lane])
         x = splines.in_cells(mesh, tier, place[1], along_axis(0, 1.0))
         y = splines.in_cells(mesh, tier, place[1], along_axis(1, 1.0))
         z = splines.in_cells(mesh, tier, place[1], along_axis(2, 1.0))
+        if block.settings.down_gradient:
+            found = splines.interpolate(mesh, place, layout.STEEPNESS, 1.0)
+            lanes.cosmic_rays[STEEPNESS, lane] = found[0]
+            gradient = dot(found[1], x), dot(found[1], y), dot(found[1], z)
+            store(lanes.cosmic_rays[STEEPNESS + 1 :], lane, gradient)
+            lanes.cosmic_rays[STEP_RATE, lane] = block.settings.levelling_rate
         for field in range(len(own)):
             if tier.column[field] < 0:
                 continue

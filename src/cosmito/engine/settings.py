@@ -55,6 +55,7 @@ SETTINGS = np.dtype(
         ("lowest_injected", "f8"),  # the least momentum of any source
         ("longest_stratum", "f8"),  # see engine.reversal
         ("levelling_rate", "f8"),  # about 1 / the global step: see engine.streaming
+        ("newborn", "f8"),  # the share of the packets that are born in that step
         ("top_speed", "f8"),  # the largest component of the velocity on a mesh
         ("cell_size", "f8"),  # of its coarsest level
         ("corner", "f8", (3,)),

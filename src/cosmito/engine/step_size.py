@@ -71,14 +71,21 @@ def limit_by_flow(block: Record) -> None:
         block.limits[rows.BY_FLOW, lane] = larger(crossing, change * (1 / allowed))
 
 
+@inline
+def cells_diffused(block: Record, lane: int) -> float:
+    """How fast the mean square distance grows, in cells of the cosmic-ray fields' mesh."""
+    rate = 0.0
+    for axis in range(3):
+        rate += 2 * diffusion_along(block, lane, load(block.kernel.normals[axis], lane))
+    return rate
+
+
 @stage
 def limit_by_cosmic_rays(block: Record) -> None:
     """Each packet takes as many steps as it needs to see the fields on its way, so the fastest hold up no others."""
     accuracy = block.settings.accuracy
     for lane in range(block.count):
-        spreading = 0.0
-        for axis in range(3):
-            spreading += 2 * diffusion_along(block, lane, load(block.kernel.normals[axis], lane))
+        spreading = cells_diffused(block, lane)
         drifting = math.sqrt(cells_crossed(block, lane, drift_velocity(block, lane)))
         rate = larger(spreading * (accuracy / _OF_KERNEL) ** 2, drifting * accuracy / _OF_KERNEL)
         block.limits[rows.BY_COSMIC_RAYS, lane] = smaller(

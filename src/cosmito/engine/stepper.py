@@ -133,13 +133,11 @@ class Stepper:
             self.importance_parameters,
         )
 
-    def use_fields(self, mesh: FieldMesh, levelling_rate: float) -> None:
+    def use_fields(self, mesh: FieldMesh, levelling_rate: float, newborn: float) -> None:
         """A non-linear run calls this after `begin`."""
         assert self._models is not None
-        self._models, self._settings["levelling_rate"] = (
-            self._models._replace(cosmic_rays=mesh),
-            levelling_rate,
-        )
+        self._models = self._models._replace(cosmic_rays=mesh)
+        self._settings["levelling_rate"], self._settings["newborn"] = levelling_rate, newborn
 
     def inject(self, births: Births, numbers: range) -> Outcome:
         """Make primaries, as `offspring`. Those born outside the walls or below the floor are removed."""

@@ -11,6 +11,10 @@ the gradient only shifts packets until it has cancelled itself, and so does not 
 A packet on a slope keeps its heading for as long as that leads down. Any other takes the mean velocity of its
 neighbours, which damps the waves of the relaxation, and is cooled by the divergence of that velocity.
 
+Diffusion and births renew the noise. Where cosmic rays need the full speed on a nearly level profile, that noise could
+then only slow them, since they cannot go faster. So v may exceed w by a reserve, of the size of the noise, which
+moves nothing but must be used up before a packet slows.
+
 A model may add diffusion in the form of a drift, K times the gradient beyond what holds v at w. It is implicit in the
 same relaxation, so it is stable however large K is.
 """
@@ -20,10 +24,12 @@ import math
 from cosmito.core.arrays import Array, Record
 from cosmito.density.mesh import splines
 from cosmito.density.mesh.layout import BLUR, LEVELLED, PLAIN, VELOCITY
+from cosmito.density.mesh.table import amounts
 from cosmito.engine.block import LEVEL, NEW, Models, Physics
-from cosmito.engine.cosmic_rays import cells_crossed, find_place
+from cosmito.engine.cosmic_rays import cells_crossed, find_place, inverse_volume
 from cosmito.engine.motion.walls import way_to_mirror
 from cosmito.engine.stages import stage
+from cosmito.engine.step_size import cells_diffused
 from cosmito.numerics import random
 from cosmito.numerics.compiler import inline
 from cosmito.numerics.maths import clamp, larger, smaller
@@ -32,9 +38,9 @@ from cosmito.transport.interface import STREAMING, scale_coefficient
 
 #: The square of the cells that a signal crosses in a global step. The relaxation is stable below 1.85 / gamma.
 _COURANT = 0.8
-#: Only the relaxation's own waves move up a slope, so they meet the friction of Jiang & Oh there, if it rises over a
-#: cell by this many times the blur and noise.
-_NOISE = 1.0
+#: The reserve is this many times what one standard deviation of noise does to v in a step, if all that noise is renewed
+#: within the second number of steps.
+_RESERVE, _MEMORY = 4.0, 16.0
 #: A slope is plain if one step of the relaxation gives this fraction of the full speed.
 _STEEP = 0.3
 #: A packet looks up to half of this many cells along the field, so that those at one place do not move as a lump.
@@ -57,15 +63,29 @@ def choose_headings(block: Record, models: Models, physics: Physics) -> None:
         sense = math.copysign(1.0, target) if heading == LEVEL else 1.0 * heading
         beyond = larger(0.0, abs(target) - speed) if heading == LEVEL else target
         diffusion = lanes.drift_diffusion[lane]
+        credit = smaller(beyond, state.reserve[lane])
+        beyond -= credit
         lanes.parallel_drift[lane] = (
             sense * beyond * diffusion / (diffusion + state.stiffness[lane]) if diffusion > 0 else 0.0
         )
         scale_coefficient(lanes, STREAMING, lane, 0.0 if level else sense)
         lanes.value[STREAMING, lane] = target if level else sense * speed
         block.here.levelling[lane] = state.stretching[lane] if level else 0.0
-        state.velocity[lane] = lanes.value[STREAMING, lane] + lanes.parallel_drift[lane]
-        state.speed[lane] = speed
+        state.velocity[lane] = lanes.value[STREAMING, lane] + lanes.parallel_drift[lane] + sense * credit
+        state.speed[lane] = speed + abs(lanes.parallel_drift[lane])
         state.last_heading[lane] = LEVEL if level else int(sense)
+
+
+@inline
+def _reserve(block: Record, lane: int, per_amount: float, width: float) -> float:
+    """`per_amount` is one over the pressure times the volume of the packet's cell."""
+    lanes, settings, stiffness = block.transport, block.settings, block.streaming.stiffness[lane]
+    variance = block.weight[lane] * amounts(lanes.momentum[lane], lanes.mass[lane])[1] * per_amount
+    renewed = settings.newborn + cells_diffused(block, lane) / settings.levelling_rate
+    noise = stiffness / width * math.sqrt(smaller(variance, 1.0) * smaller(_MEMORY * renewed, 1.0))
+    # A drift that answers the excess needs no reserve, which would only delay it.
+    undrifted = stiffness / (stiffness + lanes.drift_diffusion[lane])
+    return smaller(_RESERVE * noise, lanes.value[STREAMING, lane]) * undrifted
 
 
 @inline
@@ -99,9 +119,9 @@ def _look(block: Record, models: Models, walls: Array, lane: int) -> None:
             velocity * abs(way) / width,
             (stretching * abs(way) - math.copysign(1.0, way) * velocity) / width,
         )
-    friction = 1.0
+    friction = 1.0  # only the relaxation's own waves move up a slope that is more than its blur and noise
     if velocity * slope > 0 and speed > 0:
-        noise = _NOISE * splines.interpolate(mesh, place, BLUR, 1.0)[0] / width
+        noise = splines.interpolate(mesh, place, BLUR, 1.0)[0] / width
         friction += stiffness * larger(0.0, abs(slope) - noise) / speed
     stretching /= friction
     target = velocity / friction + aside * stretching - stiffness * slope
@@ -112,12 +132,12 @@ def _look(block: Record, models: Models, walls: Array, lane: int) -> None:
     elif heading == NEW:  # it does as its neighbours do, unless the slope is plain
         levelled = random.uniform(words[2]) < splines.interpolate(mesh, place, LEVELLED, 1.0)[0]
         heading = LEVEL if levelled and stiffness * abs(slope) < _STEEP * speed else -1 if slope > 0 else 1
-    beyond = (
-        larger(0.0, heading * velocity - speed) * (block.transport.drift_diffusion[lane] > 0)
-        - heading * stiffness * slope
-    )
+    beyond = larger(0.0, heading * velocity - speed) - heading * stiffness * slope
     on_slope = heading != LEVEL and beyond >= 0 and not 0 < heading * way < width
     state.heading[lane], state.target[lane] = heading if on_slope else LEVEL, beyond if on_slope else target
+    state.reserve[lane] = _reserve(
+        block, lane, inverse_volume(mesh, mesh.tiers[band], place) * per_pressure, width
+    )
     most = 2 * settings.levelling_rate
     state.stretching[lane] = clamp(stretching - stiffness * bend, -most, most)
     store(state.looked_from, lane, load(block.position, lane))

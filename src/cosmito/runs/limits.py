@@ -23,8 +23,6 @@ _BEYOND_LIGHT, _BELOW_FLOOR = 0.01, 0.05
 _ON_WALL, _BESIDE = 1e-9, 0.3
 #: A smoothing error above this comes with errors of several per cent in the validation problems.
 _ROUGH = 0.15
-#: The share of its energy that a line may lose to streaming before its unequal cooling matters.
-_COOLED = 0.03
 
 
 def _sample(parts: Sequence[Array]) -> tuple[Array, int]:
@@ -97,17 +95,4 @@ def warn_of_smoothing(error: float | None) -> None:
         warn(
             f"The cosmic-ray fields have a smoothing error of about {error:.0%}, so the transport that depends on them "
             "is rough. Use more packets, and leave neighbours and smoothing_length at their defaults."
-        )
-
-
-def warn_of_unmixed_line(problem: Problem, budget: dict[str, float]) -> None:
-    """Self-confinement's diffusion is mostly a drift, which does not mix the energies within a band of rigidity."""
-    if problem.transport.describe()["type"] != "self_confinement":
-        return
-    ends = [end for source in problem.sources for end in (source.sampler.lowest, source.sampler.highest)]
-    momenta, cooled = np.append(problem.initial["momentum"], ends), budget["adiabatic"]
-    if momenta.min() == momenta.max() and cooled > _COOLED * (budget["initial"] + budget["injected"]):
-        warn(
-            "These cosmic rays began with one energy and have cooled unequally, which SelfConfinement does not mix. "
-            "Their pressure holds, but their number density may be off by a tenth. Use a spectrum, or the pressure."
         )

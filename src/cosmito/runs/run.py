@@ -261,7 +261,6 @@ class Run:
             warn_of_unresolved(Ledger.restored(header["state"], header["steps"]))
             limits.warn_of_light(*self._beyond_light)
             limits.warn_of_floor(budget)
-            limits.warn_of_unmixed_line(self._problem, budget)
             limits.warn_of_smoothing(snapshot.smoothing_error)
             limits.warn_of_births_on_wall(at_birth, header["primaries"])
         if self._leads and budget.get("aged_out", 0) > 1e-3 * abs(budget["injected"]):

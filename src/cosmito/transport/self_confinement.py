@@ -9,8 +9,8 @@ the packet's rigidity:
     damping = (1 / 2) <sigma v> rho_neutral / (m_neutral + m_ion) + 0.3 v_thermal v^2 / (c K) + any other
 
 K falls as the gradient steepens, so a random walk with it would need the noisy second derivatives of n. Its
-flux is therefore split. The K of the steepest gradient that can occur is diffusion, and the rest is the
-equivalent drift down the gradient, -K b . grad ln n, which costs the particles no energy.
+flux is therefore split. The K of a smooth measure of the steepness is a random walk, which mixes the particles. The
+rest is the equivalent drift down the gradient, -K b . grad ln P, which costs them no energy.
 """
 
 import math
@@ -32,6 +32,8 @@ from cosmito.transport.interface import (
     NUMBER_DENSITY,
     PARALLEL,
     PERPENDICULAR,
+    STEEPNESS,
+    STEP_RATE,
     STREAMING,
     TRANSPORT_KERNEL,
     Dependence,
@@ -49,6 +51,8 @@ _DIMENSIONS = {
     "damping_rate": units.RATE,
 }
 _DIFFERENCE = 1e-6
+#: The walk need cover no more than one scale length in a global step, for which K dt is this times its square.
+_MIXED = 0.5
 
 
 class SelfConfinement(Transport):
@@ -122,10 +126,13 @@ def _balance(gas: Any, speed: float, gradient: float, parameters: Floats) -> flo
 def _walk_and_wave(
     lanes: Record, probe: Record, lane: int, offset: Vector, parameters: Floats
 ) -> tuple[float, float]:
-    """The coefficient at the steepest gradient, where k_max would carry particles at their own speed; and v_A."""
+    """The coefficient of the walk, and v_A. No gradient is so steep that k_max carries particles past their speed."""
     gas, speed = gas_near(probe, lane, offset, 0.0), particle_in(lanes, lane, 1.0).speed
-    steepest = cosmic_rays_near(lanes, lane, offset).number_density * speed / parameters[_K_MAX]
-    return _balance(gas, speed, steepest, parameters), gas.alfven_speed
+    number, rows = cosmic_rays_near(lanes, lane, offset).number_density, lanes.cosmic_rays
+    least = _balance(gas, speed, number * speed / parameters[_K_MAX], parameters)
+    steepness = rows[STEEPNESS, lane] + dot(offset, load(rows[STEEPNESS + 1 :], lane))
+    more = larger(0.0, _balance(gas, speed, number * steepness, parameters) - least)
+    return least + more / (1 + more * steepness**2 / (_MIXED * rows[STEP_RATE, lane])), gas.alfven_speed
 
 
 @kernel

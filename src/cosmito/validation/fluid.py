@@ -14,7 +14,7 @@ from scipy.linalg import solve_banded
 
 from cosmito.core.arrays import Floats
 
-_SIGNAL = 30.0
+_SIGNAL, _FEWEST_STEPS = 30.0, 1000
 
 
 def evolve_fluid(
@@ -27,7 +27,7 @@ def evolve_fluid(
 ) -> Floats:
     """The rows n and P in equal cells. `speed` is w at the edges, and `diffusion` gives K from |dn/dx|."""
     width, signal = edges[1] - edges[0], _SIGNAL * speed.max()
-    steps = int(2 * time * signal / width) + 1
+    steps = max(int(2 * time * signal / width) + 1, _FEWEST_STEPS)
     dt, state, velocity = time / steps, np.array([density, density]) + 1e-30, np.zeros(len(edges))
     for _ in range(steps):
         force = signal**2 * dt / width * np.diff(np.log(state[1]))

@@ -51,13 +51,8 @@ def _disc(half_height: float) -> Source:
     return Source("proton", Monoenergetic("1 TeV"), rate=1 / _TIME, position=_box(half_height))
 
 
-def _compare(
-    trial: Trial, snapshot: Snapshot, edges: Floats, exact: Floats, bound: float = _BOUND, mixes: bool = False
-) -> None:
-    """`exact` has the particles and their energy, in TeV, between each two edges of |x|.
-
-    Where diffusion `mixes` particles that have cooled unequally, a drift gives only their pressure.
-    """
+def _compare(trial: Trial, snapshot: Snapshot, edges: Floats, exact: Floats, bound: float = _BOUND) -> None:
+    """`exact` has the particles and their energy, in TeV, between each two edges of |x|."""
     packets = snapshot.packets
     x, energy = abs(packets.position[:, 0].to_value(u.pc)), packets.kinetic_energy.to_value(u.TeV)
     for axes, name, each, expected in zip(
@@ -68,10 +63,9 @@ def _compare(
             for n in (1, 2)
         )
         total, widths = expected.sum(), np.diff(edges)
-        if name == "pressure" or not mixes:
-            trial.check_deviations(
-                f"L1 of the {name}", (found - expected) / total, np.sqrt(squares) / total, bound
-            )
+        trial.check_deviations(
+            f"L1 of the {name}", (found - expected) / total, np.sqrt(squares) / total, bound
+        )
         axes.stairs(
             expected / widths / total, edges, baseline=None, color="0.3", linewidth=0.8, label="exact"
         )
@@ -192,4 +186,4 @@ def self_confinement(trial: Trial) -> None:
         packets=_gaussian(trial, count, 1, 2 * number / count),
         boundary=_box(100),
     )
-    _compare(trial, simulation.run(_TIME), edges, 2 * number * _binned(fine, exact, edges), 0.03, mixes=True)
+    _compare(trial, simulation.run(_TIME), edges, 2 * number * _binned(fine, exact, edges), 0.03)

@@ -4,8 +4,20 @@ Every term is rounded to a multiple of one power of two, so that the sums are ex
 any order, on any number of threads or ranks.
 """
 
-from cosmito.core.arrays import Array, Floats
-from cosmito.density.mesh.layout import BINS, BLUR, FIRST_FIELD, LEVELLED, PARTS, PLAIN, VELOCITY, FieldMesh
+import math
+
+from cosmito.core.arrays import Array, Floats, Record
+from cosmito.density.mesh.layout import (
+    BINS,
+    BLUR,
+    FIRST_FIELD,
+    LEVELLED,
+    PARTS,
+    PLAIN,
+    STEEPNESS,
+    VELOCITY,
+    FieldMesh,
+)
 from cosmito.density.mesh.refinement import Nodes
 from cosmito.density.mesh.splines import Place, band_and_bin, locate, weights
 from cosmito.density.mesh.table import AMOUNT, LOG_RIGIDITY, ON_PLATEAU, STREAMING
@@ -17,6 +29,8 @@ OWN = BLUR
 _PRESSURE = FIELDS.index("pressure")
 #: The share of the velocity's blur that is taken out. The rest is the viscosity that damps long waves on a plateau.
 _SHARPENED = 0.8
+#: The share of the second derivative that counts towards the square of the steepness.
+_OF_BEND = 0.25
 
 
 @kernel
@@ -60,7 +74,7 @@ def _share_out(
 
 
 @kernel
-def find_values(levels: Array, nodes: Nodes, volume: float, sums: Floats, values: Floats) -> None:
+def find_values(levels: Array, nodes: Nodes, tier: Record, sums: Floats, values: Floats) -> None:
     """For one tier. `sums`, which is used up, has the columns of `values`, but OWN and two that are times OWN.
 
     A coarse spline is a sum of finer ones. So sums pass exactly to the coarser levels, and a node that lacks some of
@@ -72,7 +86,9 @@ def find_values(levels: Array, nodes: Nodes, volume: float, sums: Floats, values
             sums[nodes.parents[node, 0], column] += 0.75 * sums[node, column]
             sums[nodes.parents[node, 1], column] += 0.25 * sums[node, column]
     for level in levels:
-        per_volume = level.cells[0] * level.cells[1] * level.cells[2] / volume
+        per_volume = (
+            level.cells[0] * level.cells[1] * level.cells[2] / (tier.sides[0] * tier.sides[1] * tier.sides[2])
+        )
         for node in range(level.start, level.end):
             whole = node < level.ghosts
             for entry in range(27 if whole else 0):
@@ -88,6 +104,8 @@ def find_values(levels: Array, nodes: Nodes, volume: float, sums: Floats, values
         for node in range(level.start, level.ghosts):
             if nodes.half[node]:
                 _fill(nodes.stencil[node], sums, values, node)
+                if sums[node, PLAIN] > 0:
+                    values[node, STEEPNESS] = _steepness(tier, level, nodes.stencil[node], sums)
 
 
 @inline
@@ -108,6 +126,18 @@ def _fill(stencil: Array, density: Floats, values: Floats, node: int) -> None:
     for column in range(FIRST_FIELD, values.shape[1]):
         value = density[node, column]
         values[node, column] = value * (value / _blurred(stencil, density, column)) if value > 0 else 0.0
+
+
+@inline
+def _steepness(tier: Record, level: Record, stencil: Array, density: Floats) -> float:
+    square = 0.0
+    for axis in range(3):
+        stride, per_side = 3 ** (2 - axis), tier.along[axis] * level.cells[axis] / tier.sides[axis]
+        below, above = density[stencil[13 - stride], PLAIN], density[stencil[13 + stride], PLAIN]
+        mean = (below + 2 * density[stencil[13], PLAIN] + above) / 4
+        slope, bend = (above - below) / (2 * mean), 2 * (below + above) / mean - 4
+        square += (slope * slope + _OF_BEND * abs(bend)) * per_side * per_side
+    return math.sqrt(square)
 
 
 @inline

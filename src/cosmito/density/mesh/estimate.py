@@ -49,11 +49,11 @@ _SIGNIFICANT, _FOR_CURVATURE = 12.0, 12.0
 #: The direction of streaming needs a gradient that stands this much further above the noise.
 _FOR_STREAMING = 3.0
 #: Cells with fewer packets than the first are not halved. Those with more than the sample to this power always are.
-_FEWEST, _MOST_POWER, _FINE_POWER, _CURVATURE_POWER = 16.0, 0.8, 0.6, 0.9
-#: However far a cloud streams in a step, it may be this many cells across.
-_ACROSS = 12.0
+_FEWEST, _MOST_POWER, _FINE_POWER, _CURVATURE_POWER = 16.0, 0.8, 0.7, 0.9
 #: The side of a cell over that of a box of `neighbours` packets, which gives the kernel of cosmito.reconstruct.
 _SIDE = 0.25
+#: The greatest side of a cell, over the cloud's, if there is a curved mirror.
+_BESIDE_CURVES = 0.1
 _MOST_BANDS = 24
 #: An edge lies this far above what is injected, in ln(rigidity), so that mild heating or cooling splits no line.
 _HEADROOM = 0.3
@@ -88,8 +88,8 @@ class MeshEstimator:
     fed: bool = False
     _capacity: int = 16384  # nodes
 
-    def __call__(self, packets: Sequence[Array], least_sides: Callable[[Floats, Floats], Floats]) -> Estimate:
-        """`least_sides` takes a band's sample and the axes of its mesh."""
+    def __call__(self, packets: Sequence[Array], streamed: Callable[[Floats], Floats]) -> Estimate:
+        """`streamed` takes a band's sample, and gives moves along b that a cell must be long enough to hold."""
         mirrors = self.space.walls[self.space.walls["reflects"] != 0]
         space, curved = self.space._replace(walls=mirrors), mirrors[~across_an_axis(mirrors)]
         tables = self.workers.map(table_of, packets)
@@ -109,7 +109,7 @@ class MeshEstimator:
 
         capacity = self._capacity
         while not (
-            grown := self._grow(sample, top, chances, (space, curved), least_sides, Nodes.empty(capacity))
+            grown := self._grow(sample, top, chances, (space, curved), streamed, Nodes.empty(capacity))
         ):
             capacity = self._capacity = 4 * capacity
         mesh, levels, nodes = grown
@@ -120,7 +120,7 @@ class MeshEstimator:
         )
         values = np.zeros(sums.shape)
         for tier, own_levels in zip(mesh.tiers, levels, strict=True):
-            find_values(own_levels, nodes, np.prod(tier["sides"]), sums, values)
+            find_values(own_levels, nodes, tier, sums, values)
         return Estimate(mesh._replace(values=values), sample[sample[:, LOT] < chances[-1]], int(counts[-1]))
 
     def _cooling(self, tables: list[Floats]) -> float:
@@ -152,7 +152,7 @@ class MeshEstimator:
         top: float,
         chances: Floats,
         surroundings: tuple[Space, Array],
-        least_sides: Callable[[Floats, Floats], Floats],
+        streamed: Callable[[Floats], Floats],
         nodes: Nodes,
     ) -> tuple[FieldMesh, list[Array], Nodes] | None:
         """The meshes without values, and each tier's levels; or None if there are too few nodes."""
@@ -171,9 +171,8 @@ class MeshEstimator:
             )
             _find_shares(tier, own_rows, bins[:drawn][own] % (PARTS * BINS), self.read)
             rows = with_images(rows, curved)
-            extents = fit_frame(tier, rows, space, self.smoothing.length)
-            streamed = least_sides(own_rows, tier["axes"] * tier["sides"][:, None])
-            rules = self._rules(len(rows), chances[band], streamed, extents)
+            extents, least = fit_frame(tier, rows, space, self.smoothing.length, streamed(own_rows))
+            rules = self._rules(len(rows), chances[band], tier["along"], least, extents)
             tier["root"], tier["first_level"] = levels[-1]["end"][-1] if levels else 0, sum(map(len, levels))
             _as_integers(tier, rows, points := np.empty((len(rows), 4), np.int32))
             amounts, room = rows[:, AMOUNT + self.fields[0]], np.zeros(3 * BITS + 1, LEVEL)
@@ -183,28 +182,34 @@ class MeshEstimator:
         end = levels[-1]["end"][-1]
         return FieldMesh(tiers, np.concatenate(levels), nodes.child[:end], nodes.stencil[:end]), levels, nodes
 
-    def _rules(self, count: int, chance: float, streamed: Floats, extents: Floats) -> Rules:
-        least = np.where(
-            extents > 0, np.maximum(self.smoothing.length, np.minimum(streamed, extents / _ACROSS)), math.inf
-        )
+    def _rules(self, count: int, chance: float, along: Floats, least: Floats, extents: Floats) -> Rules:
         if self.smoothing.neighbours is not None:
             in_cell = chance * self.smoothing.neighbours * _SIDE ** np.count_nonzero(extents)
             return Rules(
-                math.inf, math.inf, max(3 * in_cell, _FEWEST / 2), least, np.where(extents > 0, extents, 1)
+                math.inf,
+                math.inf,
+                max(3 * in_cell, _FEWEST / 2),
+                least,
+                1 / np.where(extents > 0, extents, 1),
+                0.0,
             )
         significant = _SIGNIFICANT * (max(count / _FOR_CURVATURE, 1) ** 0.5 if self.curvature else 1)
-        power, scales = _MOST_POWER, np.ones(3)
+        power, scales, finest, widest = _MOST_POWER, np.ones(3), 0.0, math.inf
         if np.any(self.space.walls["reflects"] & ~across_an_axis(self.space.walls)):
-            power = _FINE_POWER  # or kernels would reach past the mirror images
-        if np.any(streamed > 0):  # a plateau shows no structure, but its velocity has some
+            widest = _BESIDE_CURVES * np.min(
+                extents[extents > 0], initial=math.inf
+            )  # or kernels would reach past the mirror images
+        if along.any():  # a plateau shows no structure, but its velocity has some
             significant *= _FOR_STREAMING
-            power, scales = _FINE_POWER, np.where(streamed > 0, streamed, math.inf)
+            power, scales, finest = _FINE_POWER, along, np.max(along * np.where(extents > 0, least, 0))
         return Rules(
             significant,
             _FEWEST,
             max(count ** (_CURVATURE_POWER if self.curvature else power), _FEWEST),
             least,
             scales,
+            finest,
+            widest,
         )
 
     def _summed(self, tables: list[Floats], mesh: FieldMesh, bounds: Floats) -> Floats:
@@ -219,7 +224,7 @@ class MeshEstimator:
 
         raw = self.world.combine(np.sum(self.workers.map(summed, range(self.workers.threads)), axis=0), "sum")
         above = raw[:, :-2].reshape(len(raw), len(fields), PARTS + 1).cumsum(axis=2)
-        sums = np.empty((len(raw), FIRST_FIELD + len(self.read) * (PARTS + 1)))
+        sums = np.zeros((len(raw), FIRST_FIELD + len(self.read) * (PARTS + 1)))
         sums[:, PLAIN], sums[:, OWN] = above[:, 0, -1], above[:, 0, -1] - above[:, 0, 0]
         sums[:, VELOCITY:FIRST_FIELD] = raw[:, -2:]
         sums[:, FIRST_FIELD:] = above[:, [self.fields.index(field) for field in self.read]].reshape(

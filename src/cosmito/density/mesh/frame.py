@@ -6,6 +6,7 @@ import numpy as np
 
 from cosmito.core.arrays import Array, Floats, Record
 from cosmito.density.bandwidth import OF_CLOUD, POINT_WIDTH
+from cosmito.density.mesh.table import quantile
 from cosmito.density.settings import Space
 from cosmito.numerics.compiler import kernel
 
@@ -17,6 +18,8 @@ _PADDED = math.sqrt(3)
 _SMALLER = 4.0
 #: Those axes are taken from this many packets.
 _ENOUGH = 2048
+#: However far a cloud streams in a step, it may be this many cells across.
+_ACROSS = 12.0
 
 
 def across_an_axis(walls: Array) -> Array:
@@ -24,33 +27,47 @@ def across_an_axis(walls: Array) -> Array:
     return ~walls["curved"].any(axis=1) & (np.count_nonzero(walls["normal"], axis=1) == 1)
 
 
-def fit_frame(tier: Record, rows: Floats, space: Space, length: float) -> Floats:
-    """Set the tier's box: periodic, ending at mirrors, or else well clear of the packets. Returns the cloud's extents.
+def fit_frame(
+    tier: Record, rows: Floats, space: Space, length: float, moves: Floats
+) -> tuple[Floats, Floats]:
+    """Set the tier's box: periodic, ending at mirrors, or else well clear of the packets.
+
+    Returns the cloud's extents and the least sides of a cell, which hold most of the `moves`.
 
     A flat cloud gets one cell across, of the side sqrt(pi) `length`, so that a line acts as a tube of that radius.
     """
     mirrors = space.walls[across_an_axis(space.walls)]
-    rotation = np.eye(3) if space.period.any() or len(mirrors) else _own_axes(rows[:_ENOUGH, :3])
+    rotation = np.eye(3) if space.period.any() or len(mirrors) else _own_axes(rows[:_ENOUGH, :3], moves)
     low, high = ends = np.outer([1, -1], np.full(3, np.inf))
     _find_ends(rows, rotation, ends)
     extent = high - low
     flat = extent <= max(_FLAT * extent.max(), _ROUNDING * abs(ends).max())
     width = math.sqrt(math.pi) * (length or (POINT_WIDTH if flat.all() else OF_CLOUD * extent.max()))
     side = np.where(flat, width, np.maximum(_PADDED * extent, math.sqrt(math.pi) * length))
+    streamed = np.array([quantile(each) for each in abs(np.einsum("ij,kj->ik", rotation, moves))])
+    tier["along"] = streamed / (streamed.max() or 1)
+    least = np.where(flat, math.inf, np.maximum(length, np.minimum(streamed, extent / _ACROSS)))
     low, high = (low + high - side) / 2, (low + high + side) / 2
+    walled = np.zeros((2, 3), bool)
     for wall in mirrors:
         axis = np.flatnonzero(wall["normal"])[0]
         place = wall["centre"][axis] + wall["offset"] / wall["normal"][axis]
-        if wall["normal"][axis] > 0:
-            high[axis] = min(high[axis], place)
-        else:
-            low[axis] = max(low[axis], place)
+        if wall["normal"][axis] > 0 and place < high[axis] + side[axis]:
+            high[axis], walled[1, axis] = place, True
+        elif wall["normal"][axis] < 0 and place > low[axis] - side[axis]:
+            low[axis], walled[0, axis] = place, True
+    # Where the box is free to grow, halving it ends at just the least side.
+    for axis in np.flatnonzero(~flat & (least > length) & ~walled.all(axis=0)):
+        side = high[axis] - low[axis]
+        growth = 1.001 * least[axis] * 2.0 ** math.ceil(math.log2(side / least[axis])) - side
+        share = 0.5 + 0.5 * (int(walled[0, axis]) - int(walled[1, axis]))
+        low[axis], high[axis] = low[axis] - (1 - share) * growth, high[axis] + share * growth
     tier["periodic"] = periodic = (space.period > 0) & ~flat
     for axis in np.flatnonzero(periodic):
         low[axis], high[axis] = space.corner[axis], space.corner[axis] + space.period[axis]
     tier["origin"], tier["sides"] = low @ rotation, high - low
     tier["axes"] = rotation / tier["sides"][:, None]
-    return np.where(flat, 0, np.minimum(extent, tier["sides"]))
+    return np.where(flat, 0, np.minimum(extent, tier["sides"])), least
 
 
 @kernel
@@ -65,10 +82,18 @@ def _find_ends(rows: Floats, rotation: Floats, ends: Floats) -> None:
             ends[0, axis], ends[1, axis] = min(ends[0, axis], along), max(ends[1, axis], along)
 
 
-def _own_axes(position: Floats) -> Floats:
+def _own_axes(position: Floats, moves: Floats) -> Floats:
+    """Those of a thin cloud, or else those of its streaming."""
     offset = position - position.mean(axis=0)
     covariance = np.einsum("ki,kj->ij", offset, offset)
     variances, axes = np.linalg.eigh(covariance)
     floor = _FLAT**2 * variances[2] + 1e-100
     gain = np.prod(np.maximum(np.diag(covariance), floor) / np.maximum(variances, floor))
-    return axes.T if gain > _SMALLER**2 else np.eye(3)
+    if gain > _SMALLER**2:
+        return axes.T
+    squares, axes = np.linalg.eigh(np.einsum("ki,kj->ij", moves, moves))
+    if not squares[2] > _SMALLER * squares[1]:
+        return np.eye(3)
+    # The axes across it must not turn from step to step, which would renew the noise.
+    across = np.eye(3)[int(abs(axes[0, 2]) > 0.6)]
+    return np.linalg.qr(np.column_stack([axes[:, 2], across]), "complete")[0].T

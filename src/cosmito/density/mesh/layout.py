@@ -24,6 +24,7 @@ TIER = np.dtype(
         ("origin", "f8", (3,)),
         ("axes", "f8", (3, 3)),  # rows that give coordinates from 0 to 1
         ("sides", "f8", (3,)),
+        ("along", "f8", (3,)),  # how far packets stream along each axis, over the greatest of these
         ("periodic", "i8", (3,)),  # any other axis is mirrored at its ends
         ("root", "i8"),  # the first node
         ("first_level", "i8"),
@@ -42,8 +43,9 @@ LEVEL = np.dtype(
 
 #: Columns of `values`. PLAIN is the field that the mesh was fitted to, with its blur, and BLUR is the relative size
 #: of that blur. VELOCITY is the band's mean streaming velocity along b, and LEVELLED its share that is on a
-#: plateau. Each field that is read then has PARTS + 1 columns, for the packets above each edge of the parts.
-PLAIN, BLUR, VELOCITY, LEVELLED, FIRST_FIELD = range(5)
+#: plateau. STEEPNESS is the inverse of the length on which PLAIN varies along b, smooth even at a peak. Each field
+#: that is read then has PARTS + 1 columns, for the packets above each edge of the parts.
+PLAIN, BLUR, STEEPNESS, VELOCITY, LEVELLED, FIRST_FIELD = range(6)
 
 
 class FieldMesh(NamedTuple):

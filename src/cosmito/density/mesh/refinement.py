@@ -26,9 +26,13 @@ class Rules(NamedTuple):
     #: A cell with fewer effective packets than `fewest` is never halved, and one with more than `most` always is.
     fewest: float
     most: float
-    #: The least side along each axis, and what sides are measured against when there is no structure to follow.
+    #: The least side along each axis, and what sides are multiplied by when a crowded cell chooses its longest.
     least: Floats
     scales: Floats
+    #: If this is not 0, crowded cells are halved until that product is no greater, before any structure is followed.
+    finest: float
+    #: Any cell that is longer than this counts as crowded.
+    widest: float = math.inf
 
 
 class Nodes(NamedTuple):
@@ -143,26 +147,26 @@ def _bend(level: Record, nodes: Nodes, cell: int, axis: int) -> float:
 def _mark(tier: Record, level: Record, rules: Rules, nodes: Nodes) -> int:
     """Mark the cells that want halving, and return the axis with most structure, or else the longest; or -1."""
     work = nodes.work
-    best, most_structure, longest, most_length, crowded = -1, 0.0, -1, 0.0, False
+    best, most_structure, longest, most_length, crowded = -1, 0.0, -1, rules.finest, False
     for axis in range(3):
         if not _may_halve(tier, level, rules, axis):
             continue
-        structure = 0.0
+        structure, wide = 0.0, tier.sides[axis] / level.cells[axis] > rules.widest
         for cell in range(level.start, level.ghosts):
             amount, squares = work[cell, _AMOUNT], work[cell, _SQUARES]
             moments = work[cell, _MOMENTS + 2 * axis] ** 2 + work[cell, _MOMENTS + 2 * axis + 1] ** 2
             moments = max(moments, squares * _bend(level, nodes, cell, axis))
-            if amount * amount > rules.most * squares:
+            if amount * amount > (rules.fewest if wide else rules.most) * squares:
                 work[cell, _MARK], crowded = 1.0, True
             if amount * amount > rules.fewest * squares and moments > rules.significant * squares:
                 work[cell, _MARK] = 1.0
                 structure += moments / squares
-        length = tier.sides[axis] / level.cells[axis] / rules.scales[axis]
+        length = tier.sides[axis] / level.cells[axis] * rules.scales[axis]
         if structure > most_structure:
             best, most_structure = axis, structure
         if length > most_length:
             longest, most_length = axis, length
-    return longest if best < 0 and crowded else best
+    return longest if crowded and longest >= 0 and (best < 0 or rules.finest > 0) else best
 
 
 @routine

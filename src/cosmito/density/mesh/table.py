@@ -8,7 +8,7 @@ from cosmito.density.points import FIELDS
 from cosmito.numerics import maths
 from cosmito.numerics.compiler import inline, kernel
 
-#: Columns after the position. PACE is the greater of the streaming velocity and the speed on a slope. A packet that has
+#: Columns after the position. PACE is the speed on a slope. A packet that has
 #: not yet streamed counts as ON_PLATEAU.
 #: LOT is a number from 0 to 1 that the id fixes, by which samples are drawn. From AMOUNT on
 #: is what the packet holds of each field.
@@ -42,7 +42,7 @@ def _fill(records: Array, table: Floats) -> None:
             packet.birth_time,
             not abs(packet.streaming_velocity) >= packet.streaming_speed > 0,
         )
-        table[row, PACE] = max(abs(packet.streaming_velocity), packet.streaming_speed)
+        table[row, PACE] = packet.streaming_speed
         table[row, LOT] = ((packet.id * _GOLDEN) >> np.uint64(11)) * 2.0**-53
         for field, amount in enumerate(amounts(packet.momentum, MASSES[packet.species])):
             table[row, AMOUNT + field] = packet.weight * amount
@@ -51,6 +51,11 @@ def _fill(records: Array, table: Floats) -> None:
 def table_of(records: Array) -> Floats:
     _fill(records, table := np.empty((len(records), COLUMNS)))
     return table
+
+
+def quantile(values: Floats) -> float:
+    """The upper quartile, which a few fast packets do not move."""
+    return float(np.sort(values)[int(0.75 * len(values))]) if len(values) else 0.0
 
 
 def with_images(table: Floats, walls: Array) -> Floats:
