@@ -42,18 +42,18 @@ from cosmito.parallel.ranks import World
 
 #: A mesh is fitted to all of this many packets, and of more to a sample that grows as this power. Structure then stands
 #: ever further above the noise of the whole.
-_ALL, _SAMPLE_POWER = 40_000, 0.6
+_ALL, _SAMPLE_POWER = 100_000, 0.4
 #: Noise exceeds this chi-squared once in 400 tries. Second derivatives need larger cells, so for them it grows as the
 #: square root of the sample over the second number.
 _SIGNIFICANT, _FOR_CURVATURE = 12.0, 12.0
 #: The direction of streaming needs a gradient that stands this much further above the noise.
 _FOR_STREAMING = 3.0
 #: Cells with fewer packets than the first are not halved. Those with more than the sample to this power always are.
-_FEWEST, _MOST_POWER, _FINE_POWER, _CURVATURE_POWER = 16.0, 0.8, 0.7, 0.9
+_FEWEST, _MOST_POWER, _FINE_POWER, _CURVATURE_POWER = 6.0, 0.8, 0.7, 0.9
 #: The side of a cell over that of a box of `neighbours` packets, which gives the kernel of cosmito.reconstruct.
 _SIDE = 0.25
 #: The greatest side of a cell, over the cloud's, if there is a curved mirror.
-_BESIDE_CURVES = 0.1
+_BESIDE_CURVES = 0.2
 _MOST_BANDS = 24
 #: An edge lies this far above what is injected, in ln(rigidity), so that mild heating or cooling splits no line.
 _HEADROOM = 0.3
@@ -116,7 +116,7 @@ class MeshEstimator:
         sums = self._summed(
             [with_images(table, curved) for table in tables],
             mesh,
-            counts[:, None] * greatest * 4.0 ** len(curved),
+            counts[:, None] * greatest * 256.0 ** len(curved),
         )
         values = np.zeros(sums.shape)
         for tier, own_levels in zip(mesh.tiers, levels, strict=True):
@@ -188,7 +188,7 @@ class MeshEstimator:
             return Rules(
                 math.inf,
                 math.inf,
-                max(3 * in_cell, _FEWEST / 2),
+                max(3 * in_cell, _FEWEST),
                 least,
                 1 / np.where(extents > 0, extents, 1),
                 0.0,
@@ -204,7 +204,7 @@ class MeshEstimator:
             power, scales, finest = _FINE_POWER, along, np.max(along * np.where(extents > 0, least, 0))
         return Rules(
             significant,
-            _FEWEST,
+            _FEWEST * (_FOR_STREAMING if along.any() else 1),
             max(count ** (_CURVATURE_POWER if self.curvature else power), _FEWEST),
             least,
             scales,

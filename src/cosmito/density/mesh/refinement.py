@@ -17,6 +17,8 @@ from cosmito.numerics.compiler import inline, kernel, routine
 _THINNEST = 1024.0
 #: The spline reaches this many cells, so they are halved too, or a front would be blurred by its coarser neighbours.
 _MARGIN = 2
+#: Structure with a chi-squared below this may be noise somewhere on the mesh, and has one cell less of margin.
+_PLAIN = 20.0
 _AMOUNT, _SQUARES, _MOMENTS, _MARK, WORK_COLUMNS = 0, 1, 2, 8, 9
 
 
@@ -31,7 +33,7 @@ class Rules(NamedTuple):
     scales: Floats
     #: If this is not 0, crowded cells are halved until that product is no greater, before any structure is followed.
     finest: float
-    #: Any cell that is longer than this counts as crowded.
+    #: Any cell that is longer than this is halved first.
     widest: float = math.inf
 
 
@@ -151,15 +153,20 @@ def _mark(tier: Record, level: Record, rules: Rules, nodes: Nodes) -> int:
     for axis in range(3):
         if not _may_halve(tier, level, rules, axis):
             continue
-        structure, wide = 0.0, tier.sides[axis] / level.cells[axis] > rules.widest
+        if tier.sides[axis] / level.cells[axis] > rules.widest:
+            for cell in range(level.start, level.ghosts):
+                work[cell, _MARK] = work[cell, _AMOUNT] > 0
+            return axis
+        structure = 0.0
         for cell in range(level.start, level.ghosts):
             amount, squares = work[cell, _AMOUNT], work[cell, _SQUARES]
             moments = work[cell, _MOMENTS + 2 * axis] ** 2 + work[cell, _MOMENTS + 2 * axis + 1] ** 2
             moments = max(moments, squares * _bend(level, nodes, cell, axis))
-            if amount * amount > (rules.fewest if wide else rules.most) * squares:
+            if amount * amount > rules.most * squares:
                 work[cell, _MARK], crowded = 1.0, True
             if amount * amount > rules.fewest * squares and moments > rules.significant * squares:
-                work[cell, _MARK] = 1.0
+                plain = work[cell, _MARK] == 1 or moments > _PLAIN * squares
+                work[cell, _MARK] = 1.0 if plain else 2.0
                 structure += moments / squares
         length = tier.sides[axis] / level.cells[axis] * rules.scales[axis]
         if structure > most_structure:
@@ -174,7 +181,7 @@ def _widen_marks(level: Record, nodes: Nodes) -> None:
     for ring in range(1, _MARGIN + 1):
         for cell in range(level.start, level.ghosts):
             for entry in range(27 if nodes.work[cell, _MARK] == ring else 0):
-                if nodes.work[nodes.stencil[cell, entry], _MARK] == 0:
+                if not 0 < nodes.work[nodes.stencil[cell, entry], _MARK] <= ring:
                     nodes.work[nodes.stencil[cell, entry], _MARK] = ring + 1
 
 

@@ -67,7 +67,7 @@ def with_images(table: Floats, walls: Array) -> Floats:
         outward = wall["normal"] + wall["bulge"] * radial / radius[:, None]
         length = np.sqrt(np.sum(outward**2, axis=1)) + 1e-100
         depth = (wall["offset"] - np.sum(offset * wall["normal"], axis=1) - wall["bulge"] * radius) / length
-        near = (depth > 0) & (depth * abs(wall["bulge"]) * wall["curved"].any() < radius)
+        near = (depth > 0) & (depth * abs(wall["bulge"]) * wall["curved"].any() < 6 * radius)
         images, jump = table[near], 2 * depth[near] / length[near]
         images[:, :3] += jump[:, None] * outward[near]
         growth = (1 + jump * wall["bulge"] / radius[near]) ** max(wall["curved"].sum() - 1, 0)
