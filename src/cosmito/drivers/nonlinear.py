@@ -98,6 +98,7 @@ class _Driver:
             injected,
             problem.transport.dependence.curvature,
             fed=any(source.emitters["rate"].any() for source in problem.sources),
+            streams=problem.transport.down_gradient,
         )
 
     def estimate(

@@ -46,9 +46,10 @@ _ALL, _SAMPLE_POWER = 100_000, 0.4
 #: Noise exceeds this chi-squared once in 400 tries. Second derivatives need larger cells, so for them it grows as the
 #: square root of the sample over the second number.
 _SIGNIFICANT, _FOR_CURVATURE = 12.0, 12.0
-#: The direction of streaming needs a gradient that stands this much further above the noise.
+#: The direction of streaming needs a gradient that stands further above the noise. It takes this many times the
+#: chi-squared and the fewest packets, and a sample that is so much smaller.
 _FOR_STREAMING = 3.0
-#: Cells with fewer packets than the first are not halved. Those with more than the sample to this power always are.
+#: Cells with fewer packets than the first are not halved. Those with more than the count to this power always are.
 _FEWEST, _MOST_POWER, _FINE_POWER, _CURVATURE_POWER = 6.0, 0.8, 0.7, 0.9
 #: The side of a cell over that of a box of `neighbours` packets, which gives the kernel of cosmito.reconstruct.
 _SIDE = 0.25
@@ -86,6 +87,8 @@ class MeshEstimator:
     curvature: bool = False
     #: Whether a source keeps adding packets. If not, the bands follow the packets down as they cool.
     fed: bool = False
+    #: Whether packets stream down the gradient.
+    streams: bool = False
     _capacity: int = 16384  # nodes
 
     def __call__(self, packets: Sequence[Array], streamed: Callable[[Floats], Floats]) -> Estimate:
@@ -102,7 +105,9 @@ class MeshEstimator:
         )
         top = edge + BAND * math.ceil((top - edge) / BAND)
         counts, greatest = self._census(tables, top)
-        chances = np.minimum(1, (_ALL / counts) ** (1 - _SAMPLE_POWER))
+        chances = np.minimum(
+            1, (_ALL / (_FOR_STREAMING if self.streams else 1) / counts) ** (1 - _SAMPLE_POWER)
+        )
         own = self.workers.map(lambda table: _sampled(table, top, chances), tables)
         sample = np.concatenate(self.world.gather(np.concatenate([np.zeros((0, COLUMNS)), *own])))
         sample = sample.take(np.argsort(sample[:, LOT]), axis=0)
@@ -205,7 +210,7 @@ class MeshEstimator:
         return Rules(
             significant,
             _FEWEST * (_FOR_STREAMING if along.any() else 1),
-            max(count ** (_CURVATURE_POWER if self.curvature else power), _FEWEST),
+            max(chance * (count / chance) ** (_CURVATURE_POWER if self.curvature else power), _FEWEST),
             least,
             scales,
             finest,
