@@ -249,6 +249,7 @@ def test_a_steady_state_of_nonlinear_diffusion():
     assert snapshot.steady and snapshot.time == 0 and imbalance(snapshot) < 1e-9
     assert budget["injected"].to_value("GeV/s") == pytest.approx((8e6 / TIME).cgs.value)
     assert snapshot.removed.weight.sum() == pytest.approx((8e6 / TIME).cgs.value, rel=0.05)
+    assert len(table) < 15  # the pilot has found the time scale
     assert table["change"][-1] <= table["allowed"][-1] < table["change"][0]
     assert table["energy"][-1].to_value("GeV") == pytest.approx(packets.weight.sum())
 

@@ -58,6 +58,8 @@ def iterate_to_steady_state(
             supervisor.poll(min(len(history or ()) / (2 * _FEWEST), 0.99), state.copy)
         found = _contents(joined(state.held), world)
         stay = duration * min(max(found["primaries"] / span.primaries, 0.25), 4)
+        if history is None and span.start == 0 and found["primaries"] > span.primaries / 2:
+            stay = 2 * duration  # it began empty, so it cannot hold more than it was given
         if history is None and (_FILLED * stay < duration or span.end >= min(max_age, _LAST)):
             state.held, state.interval = [], Interval(0.0, 0.0, state.interval.number)
             state.memory = {"iterations": [], "span": [0.0, min(stay, max_age / _FEWEST), count, 0, True]}

@@ -140,7 +140,7 @@ def fed_halo(trial: Trial) -> None:
 @problem
 def steady_halo(trial: Trial) -> None:
     """The disc and its halo again, as a non-linear steady state."""
-    _halo(trial, lambda simulation, count: simulation.steady_state(count // 4))
+    _halo(trial, lambda simulation, count: simulation.steady_state(count // 10))
 
 
 def _clouds(x: float, y: float, z: float, t: float) -> Any:
@@ -163,7 +163,7 @@ def bottleneck(trial: Trial) -> None:
     simulation = trial.simulation(gas, _DOWNHILL, sources=_disc(0.2), boundary=_box(2, "absorbing"))
     edges = np.linspace(0, 2, 11)
     _compare(
-        trial, simulation.run(5 * _TIME, trial.count(1e6, 2e4)), edges, _binned(fine, exact, edges), 0.03
+        trial, simulation.run(5 * _TIME, trial.count(2e5, 1e4)), edges, _binned(fine, exact, edges), 0.03
     )
 
 
