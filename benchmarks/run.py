@@ -18,6 +18,7 @@ TOPICS = (
     "particle_loading",
     "rare_events",
     "nonlinear",
+    "estimators",
     "streaming_slab",
     "emission",
     "maps",
