@@ -1,13 +1,16 @@
+import itertools
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 from kit import TIME, at_origin, rich_simulation, simulate
 
 import cosmito as cm
+from cosmito.numerics.compiler import Compiler, routine
 
 DRAW = """
 import numpy as np
@@ -50,6 +53,23 @@ def test_an_entry_is_reused_unless_it_is_damaged_or_an_import_has_changed(copy):
     with (copy["PYTHONPATH"] / "cosmito/numerics/intrinsics.py").open("a") as imported:
         imported.write("# edited\n")
     assert python(DRAW, **copy) == [value, "0"]
+
+
+def test_a_kernel_calls_its_own_routine_and_not_another_of_the_same_name(monkeypatch):
+    """Numba tells functions apart by a count, which starts again in each process that adds to the cache."""
+
+    def kernel_for(factor):
+        monkeypatch.setattr(numba.core.bytecode.FunctionIdentity, "_unique_ids", itertools.repeat(10**9))
+
+        @routine
+        def scaled(n):  # recursion keeps it from being inlined
+            return factor if n < 2 else scaled(n - 1) + scaled(n - 2)
+
+        scaled.compile("float64(int64)")
+        monkeypatch.undo()
+        return numba.njit(pipeline_class=Compiler)(lambda n: scaled(n))
+
+    assert [kernel_for(factor)(10) for factor in (1.0, 2.0)] == [89, 178]
 
 
 def test_a_second_process_compiles_nothing_for_built_in_models():

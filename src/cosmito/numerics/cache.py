@@ -100,7 +100,8 @@ class KernelCache(caching.NullCache):
 
     def _entry(self, signature: Any, context: Any) -> Path | None:
         arguments = numba.core.sigutils.normalize_signature(signature)[0]
-        key = (str(arguments), context.codegen().magic_tuple(), numba.config.BOUNDSCHECK, numba.config.OPT)
+        names = [str(argument) for argument in arguments]  # the repr of a large record is slow to build
+        key = (names, context.codegen().magic_tuple(), numba.config.BOUNDSCHECK, numba.config.OPT)
         return _entry(self._function.__module__, self._function.__name__, key)
 
     def load_overload(self, signature: Any, context: Any) -> Any:

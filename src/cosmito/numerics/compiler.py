@@ -29,19 +29,75 @@ LANES = 128
 WIDTH = LANES + 8
 
 
+class _Library(codegen.JITCodeLibrary):
+    def _finalize_final_module(self) -> None:
+        """Keep its copies of routines to itself. One that another process cached may have the same name."""
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+        super()._finalize_final_module()
+
+
+class _Part(_Library):
+    """Every caller links in a copy of it, so it needs no machine code of its own, nor a Python environment."""
+
+    @property
+    def codegen(self) -> Any:
+        return _WithoutEnvironments(self._codegen)
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+
+class _WithoutEnvironments:
+    def __init__(self, generator: Any) -> None:
+        self._generator = generator
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._generator, name)
+
+    def set_env(self, name: str, environment: Any) -> None:
+        pass
+
+
+class _LinkOnly(_Library):
+    def _optimize_final_module(self) -> None:
+        pass
+
+
+class Compiler(compiler.Compiler):
+    """Numba's own, with our choice of what holds the code."""
+
+    library: type[_Library] = _Library
+
+    def define_pipelines(self) -> Any:
+        self.state.library = self.library(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        self.state.library.enable_object_caching()
+        return super().define_pipelines()
+
+
+class _PartCompiler(Compiler):
+    library = _Part
+
+
+class _LinkOnlyCompiler(Compiler):
+    library = _LinkOnly
+
+
 def inline(function: F) -> F:
     """A small function for use inside loops. Only compiled code can call it."""
-    return cast(F, numba.njit(forceinline=True, **_INTERNAL)(function))
+    return cast(F, numba.njit(forceinline=True, pipeline_class=_PartCompiler, **_INTERNAL)(function))
 
 
 def routine(function: F) -> F:
     """A larger function that only compiled code can call."""
-    return cast(F, numba.njit(**_INTERNAL)(function))
+    return cast(F, numba.njit(pipeline_class=_PartCompiler, **_INTERNAL)(function))
 
 
 def kernel(function: F, **options: Any) -> F:
     """A function that Python can call, compiled on first use and cached on disk."""
-    dispatcher = numba.njit(**OPTIONS | options)(function)
+    dispatcher = numba.njit(**OPTIONS | {"pipeline_class": Compiler} | options)(function)
     dispatcher._cache = KernelCache(function)  # noqa: SLF001
     return cast(F, dispatcher)
 
@@ -49,18 +105,6 @@ def kernel(function: F, **options: Any) -> F:
 def linked_kernel(function: F) -> F:
     """A kernel that compiled code calls by its address, and Python does not."""
     return kernel(function, **_INTERNAL)
-
-
-class _LinkOnly(codegen.JITCodeLibrary):
-    def _optimize_final_module(self) -> None:
-        pass
-
-
-class _LinkOnlyCompiler(compiler.Compiler):
-    def define_pipelines(self) -> Any:
-        self.state.library = _LinkOnly(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
-        self.state.library.enable_object_caching()
-        return super().define_pipelines()
 
 
 def outer_kernel(function: F) -> F:

@@ -25,7 +25,7 @@ from cosmito.core.fingerprint import (
 )
 from cosmito.errors import InputError, suggestion
 from cosmito.numerics.cache import KernelCache
-from cosmito.numerics.compiler import OPTIONS
+from cosmito.numerics.compiler import OPTIONS, Compiler
 from cosmito.numerics.frozen_function import frozen
 from cosmito.numerics.inspection import Inspection
 from cosmito.numerics.intrinsics import unpacker
@@ -109,7 +109,9 @@ class UserFunction:
         if self._compiled is None and (key not in _KERNELS or not self._fully_known):
             with self._compiling():
                 function = frozen(self._original, _compile)
-                block = numba.njit(**_USER_OPTIONS)(build(function, unpacker(len(self.parameters))))
+                block = numba.njit(pipeline_class=Compiler, **_USER_OPTIONS)(
+                    build(function, unpacker(len(self.parameters)))
+                )
                 if is_library(self._original):
                     block._cache = KernelCache(self._original)  # noqa: SLF001
                 else:
