@@ -53,7 +53,8 @@ class Parents:
         self.channels = [
             Channel(*map(int, (*kind, terms["species"][kind[0]], terms["target"][kind[0]]))) for kind in kinds
         ]
-        self._rates = {channel: self._tabulated(channel) for channel in self.channels}
+        #: Each is tabulated when a path first needs it.
+        self._rates: dict[Channel, Floats] = {}
 
     def _tabulated(self, channel: Channel) -> Floats:
         """Each node takes the most of its neighbours, so that the table is not 0 wherever the truth is not."""
@@ -65,6 +66,8 @@ class Parents:
 
     def rate(self, channel: Channel, momentum: Floats) -> Floats:
         """Roughly, the gain per particle and unit of target, if the spectrum had the INDEX."""
+        if channel not in self._rates:
+            self._rates[channel] = self._tabulated(channel)
         return np.interp(momentum, OUTCOME_MOMENTA, self._rates[channel])
 
     def _weighted(self, channel: Channel, momentum: Floats, uniforms: Floats) -> tuple[Floats, Floats]:

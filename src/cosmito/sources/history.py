@@ -23,7 +23,9 @@ _NODES = 1024
 def non_negative_values(function: Callable[[Any], Any], inputs: Floats, name: str, unit: str) -> Floats:
     """A user's function of one CGS float at each input: in one call if it takes arrays."""
 
-    def converted(found: Any) -> Floats:
+    def converted(found: Any) -> Any:
+        if isinstance(found, float):  # a function of one value may be called millions of times
+            return found
         if name == "delay":
             return units.in_cgs(found, name, units.TIME)
         return np.asarray(
