@@ -61,18 +61,19 @@ def flux_at(
     _refuse_what_cannot_be_done(problem, now)
     momenta = momentum_from_energy(energies, kind.mass)
     found = np.zeros((len(energies), count))
-    apart = groups(problem, Medium(problem, now), observer)
-    for number, group in enumerate(apart if kind.code in problem.species else ()):
+    made = kind.code in problem.species
+    apart = groups(problem, Medium(problem, now), observer) if made else []
+    for number, group in enumerate(apart):
         paths = BackwardPaths(problem, group, observer, now, seed ^ (number << 48), threads)
         found += (
             paths.densities(kind.code, np.repeat(momenta, count)).reshape(found.shape) * GEV / (4 * math.pi)
         )
     found[momenta < problem.floors[kind.code]] = 0
     scale = np.where(found.any(axis=1), found.max(axis=1), 1)[:, None]
-    if not apart:
-        warn("No source injects anything between start_time and time. Check their strengths, start and end.")
-    elif kind.code not in problem.species:
+    if not made:
         warn(f"The flux is 0, since no source or process of this simulation makes {kind.name}s.")
+    elif not apart:
+        warn("No source injects anything between start_time and time. Check their strengths, start and end.")
     else:
         _warn_of_few(energies, found / scale)
     unit, error = (

@@ -13,7 +13,6 @@ from cosmito.core.arrays import Array, Floats
 from cosmito.core.regions import DistributionModel
 from cosmito.engine.problem import Problem
 from cosmito.errors import InputError
-from cosmito.sources.injection import Injection, Span
 from cosmito.sources.source import SourceModel
 
 #: A source is sought apart if it outshines the mean of the nearer ones by this factor; and at most this many are.
@@ -27,8 +26,7 @@ def groups(problem: Problem, medium: Medium, observer: Floats) -> list[Group]:
     """Points that give nothing are left out, so there may be no group."""
     sources = {index: each for index, each in enumerate(problem.sources) if index not in problem.baths}
     owner = np.repeat([*sources], [len(each.emitters) for each in sources.values()]).astype(int)
-    span = Span(medium.start, 1.0 if medium.steady else medium.now, 0, 0)
-    energy = Injection([*sources.values()], 0, span, span.start, steady=medium.steady).particles
+    energy = medium.injection([*sources.values()], 0).particles
     distance = np.zeros(len(owner))
     for index, source in sources.items():
         distance[owner == index], outside = _distances(problem, source, observer)

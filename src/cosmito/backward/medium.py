@@ -11,6 +11,8 @@ from cosmito.core.regions import wrapped
 from cosmito.engine.problem import Problem
 from cosmito.processes.tables import MOMENTA
 from cosmito.processes.targets import target_amount
+from cosmito.sources.injection import Injection, Span
+from cosmito.sources.source import SourceModel
 from cosmito.transport.evaluation import evaluate
 from cosmito.transport.interface import MOMENTUM, STREAMING
 
@@ -39,6 +41,11 @@ class Medium:
         self.varies, self.changes = model.position or not gas.uniform, model.time or gas.time_dependent
         self.period = problem.wrapping[1]
         self.half_period = float(np.min(self.period / 2, where=self.period > 0, initial=math.inf))
+
+    def injection(self, sources: list[SourceModel], primaries: int) -> Injection:
+        """What these sources give over the whole time or, in a steady state, in a second."""
+        span = Span(self.start, 1.0 if self.steady else self.now, primaries, 0, even_points=True)
+        return Injection(sources, 0, span, span.start, steady=self.steady)
 
     def nearest_image(self, offset: Floats) -> Floats:
         return wrapped(offset, -self.period / 2, self.period)

@@ -10,7 +10,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
 
-import astropy.units as u
 import numpy as np
 
 from cosmito.backward.groups import Group
@@ -20,16 +19,13 @@ from cosmito.backward.parents import INDEX, Parents
 from cosmito.backward.points import PointSource
 from cosmito.backward.volumes import VolumeSource
 from cosmito.core.arrays import Array, Floats
-from cosmito.core.models import model_of
 from cosmito.core.packets import PACKET, Fate, joined, selected
 from cosmito.core.regions import DistributionModel
 from cosmito.engine.energy.ledger import Ledger
 from cosmito.engine.problem import Problem
 from cosmito.engine.stepper import Interval, Stepper
 from cosmito.engine.unresolved import warn_of_unresolved
-from cosmito.gas.uniform import UniformGas
 from cosmito.sources.injection import Injection, Span
-from cosmito.transport.evaluation import evaluate
 
 _BATCH, _BIRTHS = 2048, 50_000
 #: Where momentum can fall along a backward path, it may come down again from this far above the sources' highest.
@@ -106,10 +102,8 @@ class BackwardPaths:
         distance = float(np.linalg.norm(self._observer - (low + high) / 2, axis=1).min())
         if distance < math.dist(low, high):
             return None
-        span = Span(medium.start, 1.0 if medium.steady else medium.now, _BIRTHS, 0, even_points=True)
-        births = Injection([*self._group.values()], 0, span, span.start, steady=medium.steady).between(
-            span.start, span.end
-        )
+        injection = medium.injection([*self._group.values()], _BIRTHS)
+        births = injection.between(injection.span.start, injection.span.end)
         records = births.make(range(len(births)))
         return (
             Guidance(medium, records, (low + high) / 2, aims[:, 6].min(), distance) if len(records) else None
@@ -136,7 +130,7 @@ class BackwardPaths:
         records["time"], records["source"] = -self._medium.now, 0
         if self._stepper.problem.importance:
             self._stepper.aim(records, (), len(records))
-        worths = momenta**INDEX * np.exp(self._log_importance(records))
+        worths = momenta**INDEX * self._stepper.importance_of(records)
         paths = _Generation(records, np.arange(len(momenta)), momenta**2, worths)
         totals, number = np.zeros(len(momenta)), 0
         while len(paths.records):
@@ -149,15 +143,6 @@ class BackwardPaths:
         warn_of_unresolved(self._ledger)
         return totals
 
-    def _log_importance(self, records: Array) -> Floats:
-        if not self._stepper.problem.importance:
-            return np.zeros(len(records))
-        anywhere = model_of(
-            UniformGas("1 cm-3", [0, 0, 1] * u.uG)
-        )  # the kernel reads no gas, and its time is reversed
-        kernel = self._stepper.problem.importance.kernel(), self._stepper.importance_parameters
-        return np.log(evaluate(*kernel, anywhere, records, records["position"]).values[0])
-
     def _follow(self, paths: _Generation, number: int) -> None:
         medium, records = self._medium, paths.records.copy()
         records["family"], records["fate"] = np.arange(len(records)), Fate.HELD
@@ -167,7 +152,7 @@ class BackwardPaths:
         )
         records["birth_momentum"] = records["momentum"]
         # The weight times the importance starts at 1, and splitting leaves that product alone.
-        records["importance"] = self._log_importance(records)
+        records["importance"] = np.log(self._stepper.importance_of(records))
         records["weight"] = np.exp(-records["importance"].astype(float))
         paths.factors = paths.factors / records["weight"]
         knots = [] if medium.steady else [-knot for knot in self._problem.gas.knots(medium.start, medium.now)]
@@ -234,6 +219,8 @@ class BackwardPaths:
         for index, channel in enumerate(self._parents.channels):
             made = int(channel.product >= 0)
             rows = np.flatnonzero((paths.channels[made] == index) & (paths.chances[made] > 0))
+            if not len(rows):
+                continue
             records = paths.picks[made, rows]
             records["momentum"], correction = self._parents.draw(channel, records["momentum"], random)
             records["species"], worth = channel.parent, paths.chances[made, rows] * correction

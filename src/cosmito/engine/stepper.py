@@ -70,7 +70,7 @@ class Stepper:
         )
         self._advance = specialised(loop.advance, loop.SIGNATURE)
         self._models: Models | None = None
-        self.importance_parameters, self._packet_count = np.zeros(0), 0
+        self._importance_parameters, self._packet_count = np.zeros(0), 0
         for layer in injection.layers.values():
             settings["wall_scale"] = min(settings["wall_scale"], _LAYER_SCALE * layer.thinnest)
         self._thread = threading.local()
@@ -80,7 +80,13 @@ class Stepper:
         problem = self.problem
         assert problem.importance is not None
         run = Circumstances(problem.gas, problem.transport, problem.wrapping, births, looks)
-        self.importance_parameters, self._packet_count = problem.importance.parameters(run), packet_count
+        self._importance_parameters, self._packet_count = problem.importance.parameters(run), packet_count
+
+    def importance_of(self, records: Array) -> Floats:
+        """As `aim` fitted it; 1 if the run has none."""
+        if self.problem.importance is None:
+            return np.ones(len(records))
+        return self.problem.importance.values(self._importance_parameters, self.problem.wrapping, records)
 
     def reverse(self, aims: Floats, ceiling: float, longest_stratum: float) -> None:
         """Follow paths backward from now on, up to the momentum `ceiling`: see engine.reversal."""
@@ -129,7 +135,7 @@ class Stepper:
             sampler.data,
             lines.data if lines else GasData(),
             self.problem.transport.parameters,
-            self.importance_parameters,
+            self._importance_parameters,
         )
 
     def inject(self, births: Births, numbers: range) -> Outcome:

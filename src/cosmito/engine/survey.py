@@ -18,7 +18,7 @@ from cosmito.engine.problem import Problem
 from cosmito.engine.stages import stage
 from cosmito.gas import probe as channels
 from cosmito.gas.base import Sampler
-from cosmito.gas.probe import GAS_DATA, GAS_KERNEL, PROBE, GasData
+from cosmito.gas.probe import GAS_DATA, GAS_KERNEL, PROBE, GasData, place_lanes
 from cosmito.numerics.compiler import LANES, kernel, specialised
 from cosmito.numerics.maths import clamp
 from cosmito.processes.tables import MOMENTA
@@ -151,10 +151,7 @@ def _evaluate(
     cell: Floats,
 ) -> None:
     for first in range(0, len(positions), LANES):
-        probe.count = count = min(LANES, len(positions) - first)
-        for lane in range(count):
-            for axis in range(3):
-                probe.position[axis, lane] = positions[first + lane, axis]
+        count = place_lanes(probe, positions, first)
         gas(probe, data, channels.MATTER | channels.COMPOSITION)
         for lane in range(count):
             cell[first + lane] = probe.resolution[lane]

@@ -222,11 +222,8 @@ def _sample(
     gas: Any, data: GasData, probe: Record, position: Floats, time: float, wanted: Array, values: Floats
 ) -> None:
     for start in range(0, len(position), LANES):
-        probe.count = min(LANES, len(position) - start)
-        for lane in range(probe.count):
+        for lane in range(channels.place_lanes(probe, position, start)):
             probe.time[lane] = time
-            for axis in range(3):
-                probe.position[axis, lane] = position[start + lane, axis]
         gas(probe, data, channels.MATTER | channels.COMPOSITION | channels.RADIATION)
         for row in range(len(wanted)):
             for lane in range(probe.count):

@@ -14,7 +14,7 @@ import numpy as np
 from cosmito.core.arrays import Array, Floats, Record, Vector
 from cosmito.gas.composition import ABUNDANCES
 from cosmito.gas.radiation import MAX_BLACKBODIES
-from cosmito.numerics.compiler import WIDTH, inline
+from cosmito.numerics.compiler import LANES, WIDTH, inline
 
 # Channels, in three groups of eight. A vector takes three channels.
 FIELD, DENSITY, VELOCITY, ION_DENSITY = 0, 3, 4, 7
@@ -88,6 +88,16 @@ class GasData(NamedTuple):
 
 GAS_DATA = numba.typeof(GasData())
 GAS_KERNEL = numba.void(numba.from_dtype(PROBE), GAS_DATA, numba.int64)
+
+
+@inline
+def place_lanes(probe: Record, positions: Floats, first: int) -> int:
+    """Fill the lanes from the first three columns of the rows from `first` on, and return how many there are."""
+    probe.count = count = min(LANES, len(positions) - first)
+    for lane in range(count):
+        for axis in range(3):
+            probe.position[axis, lane] = positions[first + lane, axis]
+    return count
 
 
 @inline

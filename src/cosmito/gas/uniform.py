@@ -83,7 +83,7 @@ class _UniformModel(GasModel):
         return values
 
     def sampler(self, start: float, end: float) -> Sampler:
-        return Sampler(specialised(_leave_constants, GAS_KERNEL), GasData())
+        return idle_sampler()
 
     def highlights(self) -> list[str]:
         nuclei = self._density / mass_per_hydrogen(abundances_of(self.composition))
@@ -99,6 +99,11 @@ class _UniformModel(GasModel):
             **({} if self._ions is None else {"ion_density": units.text(self._ions, units.MASS_DENSITY)}),
             **self.describe_medium(),
         }
+
+
+def idle_sampler() -> Sampler:
+    """It leaves the probe as it is."""
+    return Sampler(specialised(_leave_constants, GAS_KERNEL), GasData())
 
 
 @kernel

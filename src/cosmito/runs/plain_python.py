@@ -29,6 +29,8 @@ def compare_functions(problem: Problem, packets: Array, end: float) -> None:
         )
         if functions[0]:
             functions[0].compare_with_python(*position[0].tolist(), time)
+        if not (importance or functions[1]):
+            continue
         gas = problem.gas.local(wrapped(packet["position"][None], *problem.wrapping), problem.start_time)
         if importance:
             importance.compare_with_python(*position[0].tolist(), time, arguments_at(packet, gas)[0])

@@ -43,7 +43,7 @@ _NODES, _TRIED = 31, 256
 _MOMENTA = np.geomspace(MOMENTA[0], MOMENTA[-1], _NODES)
 _LOG_FIRST, _PER_LOG = math.log(MOMENTA[0]), (_NODES - 1) / math.log(MOMENTA[-1] / MOMENTA[0])
 # Where things are in a region's parameters. TABLES is [species, node, (ln K, ln of the mean at birth)].
-_CENTRE, _VARIANCE, _FIRST_LOOK, _LAST_LOOK, _LEAST, _MOST, _SENSE, _TABLES = 0, 3, *range(6, 12)
+_CENTRE, _VARIANCE, _FIRST_LOOK, _LAST_LOOK, _LEAST, _MOST, _TABLES = 0, 3, *range(6, 11)
 
 
 @dataclass(frozen=True)
@@ -58,8 +58,6 @@ class Circumstances:
     births: Array
     #: When the packets are looked at; none in a steady state.
     looks: Sequence[float]
-    #: Whether the engine's clock, and with it the looks, runs through -t.
-    backward: bool = False
 
 
 class Importance(ABC):
@@ -75,9 +73,10 @@ class Importance(ABC):
     def describe(self) -> dict[str, Any]:
         """As JSON-ready data."""
 
-    def _values(self, parameters: Floats, run: Circumstances, records: Array) -> Floats:
-        position = wrapped(records["position"], *run.wrapping)
-        return evaluate(self.kernel(), parameters, run.gas, records, position).values[0]
+    def values(self, parameters: Floats, wrapping: tuple[Floats, Floats], records: Array) -> Floats:
+        """At the packets. No importance reads the gas, so their times need not be any that it has."""
+        position = wrapped(records["position"], *wrapping)
+        return evaluate(self.kernel(), parameters, None, records, position).values[0]
 
 
 def as_importance(given: Any) -> Importance | None:
@@ -103,7 +102,7 @@ class GivenImportance(Importance):
 
     def parameters(self, run: Circumstances) -> Floats:
         unscaled = np.append(parameter_array(self.function, 1.0), 0.0)
-        values = self._values(unscaled, run, run.births)
+        values = self.values(unscaled, run.wrapping, run.births)
         if not 0 < (mean := values.mean() if len(values) else 1.0) < math.inf or np.any(values < 0):
             raise InputError(
                 f"{self.function.title} is {values.min():.6g} where packets are born. It must be finite and not "
@@ -156,11 +155,11 @@ class RegionImportance(Importance):
                 ..., 2
             ]
             tables[..., 0] = np.log(np.clip(np.nan_to_num(fastest), 1, 1e100))
-            unscaled = np.array([*head, 0, math.inf, -1 if run.backward else 1, *tables.ravel()])
+            unscaled = np.array([*head, 0, math.inf, *tables.ravel()])
             tables[..., 1] = np.log(
-                self._values(unscaled, run, tried.ravel()).reshape(shape).mean(axis=2) + 1e-300
+                self.values(unscaled, run.wrapping, tried.ravel()).reshape(shape).mean(axis=2) + 1e-300
             )
-        return np.array([*head, 1 / _RAREST, _COMMONEST, 1, *tables.ravel()])
+        return np.array([*head, 1 / _RAREST, _COMMONEST, *tables.ravel()])
 
     def describe(self) -> dict[str, Any]:
         return self.region.describe()
@@ -170,7 +169,7 @@ class RegionImportance(Importance):
 def _of_region(lanes: Record, probe: Record, numbers: Floats) -> None:
     _look_up(lanes, probe, numbers)
     (cx, cy, cz), (vx, vy, vz) = _triple(numbers, _CENTRE), _triple(numbers, _VARIANCE)
-    first, last, sense = numbers[_FIRST_LOOK], numbers[_LAST_LOOK], numbers[_SENSE]
+    first, last = numbers[_FIRST_LOOK], numbers[_LAST_LOOK]
     least, most = numbers[_LEAST], numbers[_MOST]
     if last == math.inf:  # the chance of ever arriving
         for lane in range(probe.count):
@@ -182,7 +181,7 @@ def _of_region(lanes: Record, probe: Record, numbers: Floats) -> None:
             x, y, z = load(probe.position, lane)
             xx, yy, zz = (x - cx) ** 2, (y - cy) ** 2, (z - cz) ** 2
             squared = xx * (vx < math.inf) + yy * (vy < math.inf) + zz * (vz < math.inf)
-            rate, now = 2 * maths.exp(lanes.trial[1, lane]), sense * probe.time[lane]
+            rate, now = 2 * maths.exp(lanes.trial[1, lane]), probe.time[lane]
             soonest, latest = rate * larger(0.0, first - now), rate * larger(0.0, last - now)
             spread = clamp(squared / 3 - min(vx, vy, vz), soonest, latest)
             exponent = 0.5 * (xx / (vx + spread) + yy / (vy + spread) + zz / (vz + spread))

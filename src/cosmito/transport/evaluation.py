@@ -12,7 +12,8 @@ from cosmito.core.species import CHARGES, MASSES
 from cosmito.errors import InputError
 from cosmito.gas import probe as channels
 from cosmito.gas.base import GasModel
-from cosmito.gas.probe import GAS_DATA, GAS_KERNEL, PROBE, GasData
+from cosmito.gas.probe import GAS_DATA, GAS_KERNEL, PROBE, GasData, place_lanes
+from cosmito.gas.uniform import idle_sampler
 from cosmito.numerics.compiler import LANES, kernel, specialised
 from cosmito.transport import interface
 from cosmito.transport.interface import PARALLEL, PERPENDICULAR, TRANSPORT_KERNEL, TRANSPORT_LANES
@@ -55,11 +56,11 @@ class Found(NamedTuple):
 
 
 def evaluate(
-    model: Any, parameters: Floats, gas: GasModel, records: Array, position: Floats, stretch: float = 1
+    model: Any, parameters: Floats, gas: GasModel | None, records: Array, position: Floats, stretch: float = 1
 ) -> Found:
     """At these positions, for the packets' own times, species and sources, and their momenta times `stretch`.
 
-    `model` is compiled as a transport kernel is.
+    `model` is compiled as a transport kernel is. One that reads no gas needs none.
     """
     given = np.column_stack(
         [
@@ -73,14 +74,16 @@ def evaluate(
     )
     found = np.zeros((len(records), 11))
     probe, lanes = np.zeros(1, PROBE)[0], np.zeros(1, TRANSPORT_LANES)[0]
-    gas.prepare(probe)
+    if gas is not None:
+        gas.prepare(probe)
     lanes["wanted"] = interface.TRIAL
     times = records["time"]
-    stretches = np.searchsorted(gas.knots(times.min(), times.max()), times) if len(times) else times
-    for each in np.unique(stretches):
-        rows = stretches == each
+    knots = gas.knots(times.min(), times.max()) if gas is not None and len(times) else []
+    stretches = np.searchsorted(knots, times)
+    for each in np.flatnonzero(np.bincount(stretches)):
+        rows = stretches == each if len(knots) else slice(None)
         part = found[rows]
-        sampler = gas.sampler(times[rows].min(), times[rows].max())
+        sampler = idle_sampler() if gas is None else gas.sampler(times[rows].min(), times[rows].max())
         with blaming_functions():
             specialised(_evaluate, _EVALUATE)(*sampler, model, parameters, probe, lanes, given[rows], part)
         found[rows] = part
@@ -99,11 +102,9 @@ def _evaluate(
     found: Floats,
 ) -> None:
     for first in range(0, len(given), LANES):
-        probe.count = count = min(LANES, len(given) - first)
+        count = place_lanes(probe, given, first)
         for lane in range(count):
             row = given[first + lane]
-            for axis in range(3):
-                probe.position[axis, lane] = row[axis]
             probe.time[lane], lanes.momentum[lane], lanes.mass[lane] = row[3], row[4], row[5]
             lanes.charge[lane], lanes.source[lane] = row[6], int(row[7])
         gas(probe, data, channels.MATTER | channels.COMPOSITION)
