@@ -108,8 +108,9 @@ def test_the_spread_in_athena_turbulence_is_that_of_the_reference(row, lines):
 SHOCKS = [shocks.Shock(2), shocks.Shock(4), shocks.Shock(2, 1, 0.1), shocks.Shock(4, 1, 0.1)]
 
 
+@pytest.mark.parametrize("part", [1, shocks._QUICK])
 @pytest.mark.parametrize("shock", SHOCKS)
-def test_the_gain_at_a_shock_agrees_with_finite_volumes_and_tends_to_the_index(shock):
+def test_the_gain_at_a_shock_agrees_with_finite_volumes_and_tends_to_the_index(shock, part):
     step, steps = 0.01, 1000
     nodes = step * np.arange(-1500, 6000)
     behind = nodes[:-1] + step / 2 > 0
@@ -117,14 +118,14 @@ def test_the_gain_at_a_shock_agrees_with_finite_volumes_and_tends_to_the_index(s
         np.where(behind, 1 / shock.compression, 1),
         np.take(shock.normal_coefficients, behind.astype(int)),
     )
-    dt = shock.duration / steps
+    dt = part * shock.duration / steps
     right, left = (dt * (k / step + sign * speed / 2) / step for sign in (1, -1))
     bands = np.array([-np.r_[0, left], 1 + np.r_[right, 0] + np.r_[0, left], -np.r_[right, 0]])
     density, gain = np.isclose(nodes, -0.1) / step, 0.0
     for _ in range(steps):
         density = linalg.solve_banded((1, 1), bands, density)
         gain += dt * density[1500] * (1 - 1 / shock.compression) / 3
-    assert shock.mean_gain(shock.duration) == pytest.approx(gain, rel=1e-3)
+    assert shock.mean_gain(part * shock.duration) == pytest.approx(gain, rel=1e-3)
     index = 3 + 1 / shock.mean_gain(1e4)
     assert index == pytest.approx(3 * shock.compression / (shock.compression - 1), abs=1e-3)
 

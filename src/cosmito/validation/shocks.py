@@ -23,6 +23,8 @@ _NORMAL, _TANGENT = (1 / 3, 2 / 3, 2 / 3), (2 / 3, 1 / 3, -2 / 3)
 _LEAD = 0.1
 #: The length of the run in K / U^2 of the downstream gas, by which over 80% of the gain is made.
 _DURATION = 4
+#: A quick run lasts this fraction of that. It makes about half of the gain, and q is no noisier.
+_QUICK = 0.25
 _CELLS_PER_LENGTH = 24
 _BOUND = 0.05
 
@@ -100,8 +102,9 @@ def measured_index(trial: Trial, shock: Shock, gas: Gas, count: int) -> tuple[fl
     """q from the mean gain of a burst of packets, corrected exactly for the gain yet to come; and its error."""
     start = protons_at(np.tile(_NORMAL if shock.obliquity else (0, 0, 1), (count, 1)) * -_LEAD * _LENGTH)
     transport = PowerLawTransport(*[_K, shock.anisotropy * _K] * u.cm**2 / u.s)
-    end = trial.simulation(gas, transport, packets=start).run(shock.duration * _LENGTH / _SPEED * u.s).packets
-    gain = np.log((end.momentum / start.momentum[0]).to_value(u.one)) / shock.mean_gain(shock.duration)
+    duration = shock.duration * (1 if trial.full else _QUICK)
+    end = trial.simulation(gas, transport, packets=start).run(duration * _LENGTH / _SPEED * u.s).packets
+    gain = np.log((end.momentum / start.momentum[0]).to_value(u.one)) / shock.mean_gain(duration)
     excess, mean = 3 / (shock.compression - 1), float(gain.mean())
     return 3 + excess / mean if mean > 0 else math.inf, excess * float(gain.std()) / math.sqrt(count)
 
