@@ -33,7 +33,7 @@ for name, transport in models.items():
         [8, 40] * u.TeV, "250 pc", band=True, width="20 deg", centre=0, neighbours=0
     )
     halos[name] = image.angular_profile(np.linspace(0, 8, 9) * u.deg)
-    fluxes[name] = sim.flux_at(EARTH, energies, "positron", packet_count=6000, time=AGE)
+    fluxes[name] = sim.flux_at(EARTH, energies, "positron", packet_count=6_000, time=AGE)
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.5), layout="constrained")
 for name in models:

@@ -72,6 +72,12 @@ def test_geminga(example):
             / loss[index]
         )
 
+    def exact_flux(distance, rows):
+        def cloud(variance):
+            return np.exp(-(distance**2) / (2 * variance)) / (2 * math.pi * variance) ** 1.5
+
+        return np.array([summed(row, cloud) for row in rows]) * 2.998e10 / (4 * math.pi)
+
     sim = cm.Simulation(
         found["gas"],
         found["models"]["one zone"],
@@ -99,14 +105,10 @@ def test_geminga(example):
     assert_within(halo["intensity"], halo["intensity_error"], u.Quantity(flux) / rings, 0.15)
 
     near = sim.flux_at([0, 0, 80] * u.pc, energy[[600, 1000]] * u.GeV, "positron", 4000, found["AGE"])
-    density = [
-        summed(row, lambda v: np.exp(-((80 * PC) ** 2) / (2 * v)) / (2 * math.pi * v) ** 1.5)
-        for row in (600, 1000)
-    ]
-    assert_within(
-        near["flux"].value, near["flux_error"].value, np.array(density) * 2.998e10 / (4 * math.pi), 0.1
-    )
-    assert found["fluxes"]["two zones"]["flux"].sum() > 100 * found["fluxes"]["one zone"]["flux"].sum()
+    assert_within(near["flux"].value, near["flux_error"].value, exact_flux(80 * PC, [600, 1000]), 0.1)
+    one, two = (found["fluxes"][name]["flux"].value.sum() for name in ("one zone", "two zones"))
+    assert two > 100 * one
+    assert two > 100 * exact_flux(250 * PC, np.searchsorted(energy, found["energies"].value)).sum()
 
 
 def test_bathed_cloud(example):

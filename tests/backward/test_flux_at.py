@@ -23,6 +23,12 @@ def green(r, t):
     return math.exp(-r * r / (4 * K * t)) / (4 * math.pi * K * t) ** 1.5
 
 
+def from_sphere(radius, distance, age):
+    """The same for a burst that fills a sphere, in parsecs and kyr."""
+    variance = 2 * K * age * KYR / PC**2
+    return ncx2.cdf(radius**2 / variance, 3, distance**2 / variance) / (4 / 3 * math.pi * (radius * PC) ** 3)
+
+
 def assert_density(simulation, position, exact, *, time, precision, count=4000):
     """`exact` is the number per cm^3 of the particles of FLAT."""
     (row,) = simulation.flux_at(position, "15 GeV", "electron", count, time)
@@ -42,8 +48,7 @@ def test_a_burst_far_into_its_tail(faintness):
 @pytest.mark.parametrize("start", [0, 3])
 def test_a_burst_that_fills_a_sphere(start):
     source = cm.Source("electron", FLAT, energy="20 GeV", position=cm.Sphere("5 pc"), start=start * u.kyr)
-    variance = 2 * K * (10 - start) * KYR / PC**2
-    exact = ncx2.cdf(25 / variance, 3, 35**2 / variance) / (4 / 3 * math.pi * (5 * PC) ** 3)
+    exact = from_sphere(5, 35, 10 - start)
     assert_density(
         simulate(transport=ISOTROPIC, sources=source),
         [35, 0, 0] * u.pc,
@@ -173,7 +178,8 @@ def test_real_collisions_and_secondaries_agree_with_a_forward_run(species, energ
     assert float(np.sum(scale * table["flux"])) == pytest.approx(1, abs=3.5 * error + 0.01)
 
 
-def test_threads_do_not_change_a_bit():
+def test_threads_do_not_change_a_bit(monkeypatch):
+    monkeypatch.setattr("cosmito.backward.paths._BATCH", 128)
     options = {
         "transport": ISOTROPIC,
         "sources": cm.Source("proton", FLAT, "1e36 erg/s"),
@@ -182,7 +188,7 @@ def test_threads_do_not_change_a_bit():
     }
     first, second = (
         simulate(uniform("30 cm-3"), **options, threads=n).flux_at(
-            [20, 0, 0] * u.pc, "1 GeV", "positron", 5000
+            [20, 0, 0] * u.pc, "1 GeV", "positron", 400
         )
         for n in (1, 3)
     )
@@ -231,8 +237,7 @@ def test_what_cannot_be_done_is_refused(changes, words):
 @pytest.mark.parametrize("start", [1.954, 2.0, 5.0])
 def test_a_burst_in_a_volume_is_not_lost_between_the_steps_of_the_guidance(start):
     source = cm.Source("electron", FLAT, energy="20 GeV", position=cm.Sphere("1.5 pc"), start=start * u.kyr)
-    variance = 2 * K * (10 - start) * KYR / PC**2
-    exact = ncx2.cdf(1.5**2 / variance, 3, 15**2 / variance) / (4 / 3 * math.pi * (1.5 * PC) ** 3)
+    exact = from_sphere(1.5, 15, 10 - start)
     assert_density(
         simulate(transport=ISOTROPIC, sources=source),
         [15, 0, 0] * u.pc,

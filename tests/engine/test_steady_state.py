@@ -140,7 +140,11 @@ def test_a_packet_that_makes_progress_may_take_millions_of_steps():
     assert u.allclose(snapshot.removed.age, TIME)
 
 
-def test_a_packet_that_is_trapped_on_a_closed_line_is_reported():
+def test_a_packet_that_is_trapped_on_a_closed_line_is_reported(monkeypatch):
+    """Each step of a lone packet is slow, so it is watched from earlier on, and given up sooner."""
+    monkeypatch.setattr("cosmito.engine.stalls._WINDOW", 2**12)
+    monkeypatch.setattr("cosmito.engine.stalls._PATIENCE", 2e5)
+
     def loops(x, y, z, t):
         return cm.gas_state(1e-24, (-1e-24 * y, 1e-24 * x, 0.0))
 

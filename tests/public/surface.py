@@ -293,7 +293,10 @@ def content(value, depth=0):
 
 def assert_same(first, second, rtol=1e-9):
     with warnings.catch_warnings(action="ignore", category=cm.CosmitoWarning):
-        lists = content(first), content(second)
+        assert_same_content(content(first), content(second), rtol=rtol)
+
+
+def assert_same_content(*lists, rtol):
     words = [[entry for entry in each if not isinstance(entry, int | float)] for each in lists]
     assert words[0] == words[1]
     numbers = [[entry for entry in each if isinstance(entry, int | float)] for each in lists]

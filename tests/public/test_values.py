@@ -132,6 +132,11 @@ def changed(call, name, change):
     return {name: change(u.Quantity(value))}
 
 
+@functools.cache
+def usual_content(name):
+    return surface.quiet_content(surface.calls()[name]())
+
+
 def test_the_surface_is_found():
     assert {"Snapshot.image", "IntensityMap.to", "GridGas.sample", "load_gas"} <= surface.calls().keys()
     assert len(numerical_arguments()) > 200
@@ -152,7 +157,8 @@ def test_every_number_refuses_a_mask_or_an_unknown_unit(form):
 def test_the_same_value_in_another_form_gives_the_same_result(data, form):
     call, name = data.draw(st.sampled_from(numerical_arguments()))
     if form != "logarithm" or type(call.arguments()[name]) is not int:
-        surface.assert_same(call(**changed(call, name, EQUAL[form])), call(), rtol=1e-5)
+        found = surface.quiet_content(call(**changed(call, name, EQUAL[form])))
+        surface.assert_same_content(found, usual_content(call.name), rtol=1e-5)
     plt.close("all")
 
 
