@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -5,6 +6,7 @@ from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("kit")
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and other tests need the cores
 
 settings.register_profile(
     "seeded",
@@ -15,3 +17,28 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+#: Files are handed out in this order, and then the rest, so that no worker is left with a long one at the end.
+#: The first has caches of its own. While it runs, another worker fills the shared one without both compiling the same.
+LONGEST = (
+    "test_installation.py",
+    "test_problems.py",
+    "test_nonlinear.py",
+    "test_mpi.py",
+    "test_flux_at.py",
+    "test_examples.py",
+    "test_restart.py",
+    "test_sharp_features.py",
+    "test_ranks.py",
+    "test_self_confinement.py",
+)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: LONGEST.index(item.path.name) if item.path.name in LONGEST else len(LONGEST))
+
+
+def pytest_collection_finish():
+    """The libraries and the compiled kernels are millions of lasting objects, which each search for cycles visits."""
+    gc.freeze()
+    gc.set_threshold(10_000, 10, 10)

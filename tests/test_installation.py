@@ -47,19 +47,10 @@ def test_the_demo_runs_from_a_wheel_in_a_read_only_place_with_no_home(tmp_path):
 @pytest.mark.skipif(MPIEXEC is None, reason="needs mpiexec, from the mpich wheel")
 def test_ranks_may_start_together_on_a_cold_cache(tmp_path):
     environment = os.environ | {"COSMITO_CACHE_DIR": str(tmp_path / "cache")}
-    run(
-        MPIEXEC,
-        "-n",
-        2,
-        sys.executable,
-        jobs.__file__,
-        "linear",
-        tmp_path / "cold",
-        "count=300",
-        env=environment,
-    )
+    run(MPIEXEC, "-n", 2, sys.executable, jobs.__file__, "small", tmp_path / "cold", env=environment)
     before = listing(tmp_path / "cache")
-    run(sys.executable, jobs.__file__, "linear", tmp_path / "warm", "count=300", env=environment)
+    run(sys.executable, jobs.__file__, "small", tmp_path / "warm", env=environment)
     assert listing(tmp_path / "cache") == before
     assert all(path.is_file() for path in before)
+    assert {"advance", "synchrotron"} <= {path.name.partition("-")[0] for path in before}
     assert_identical(cm.read(tmp_path / "cold"), cm.read(tmp_path / "warm"))

@@ -21,6 +21,13 @@ def linear(**options):
     return simulation.run("30 kyr", int(options.pop("count", 12_000)), snapshots=3, **options)
 
 
+def small(**options):
+    """It needs few kernels, and one table."""
+    source = cm.Source("electron", cm.PowerLaw(-2.2, "1 GeV", "1 TeV"), "1e34 erg/s")
+    simulation = simulate(transport=cm.PowerLawTransport(K, K), sources=source, processes=["synchrotron"])
+    return simulation.run("1 Myr", 300, **options)
+
+
 def steady(**options):
     return rich_simulation().steady_state(int(options.pop("count", 6000)), max_packets=9000, **options)
 

@@ -42,6 +42,7 @@ def test_ranks_on_several_nodes_change_no_bit_and_resume(kind, options, tmp_path
     """MPICH then shares no memory between the nodes, and sends through its network layer."""
     nodes = {"env": os.environ | {"MPIR_CVAR_NUM_CLIQUES": "2"}}
     arguments = [kind, tmp_path, *(f"{name}={value}" for name, value in options.items())]
+    serial = getattr(jobs, kind)(**options)  # first, so that the ranks need not each compile the kernels
     first = 4 if kind == "nonlinear" else 3
     assert "Stopped by the wall-time limit" in launch(first, *arguments, "wall_time=0.05 s", **nodes).stdout
     result = launch(4, *arguments, **nodes)
@@ -50,7 +51,7 @@ def test_ranks_on_several_nodes_change_no_bit_and_resume(kind, options, tmp_path
         launch(4, kind, tmp_path / "one node")
         assert_identical(cm.read(tmp_path), cm.read(tmp_path / "one node"))
     else:
-        assert_identical(cm.read(tmp_path), getattr(jobs, kind)(**options))
+        assert_identical(cm.read(tmp_path), serial)
 
 
 def test_cliques_are_seen_as_nodes_and_long_messages_are_cut():
@@ -81,14 +82,16 @@ def test_ranks_without_packets_or_an_output_folder(tmp_path):
 
 
 def test_a_busy_rank_hands_packets_to_an_idle_one(tmp_path):
+    serial = jobs.lopsided()
     result = launch(2, "lopsided", tmp_path, "checkpoint_interval=0.2 s")
     assert int(re.search(r"rank 1 sent (\d+)", result.stdout)[1]) > 2000 * 104
-    assert_identical(cm.read(tmp_path), jobs.lopsided())
+    assert_identical(cm.read(tmp_path), serial)
 
 
 def test_a_steady_state_is_the_same_on_three_ranks(tmp_path):
+    serial = jobs.steady(count=2000)
     assert launch(3, "steady", tmp_path, "count=2000").returncode == 0
-    assert_identical(cm.read(tmp_path), jobs.steady(count=2000))
+    assert_identical(cm.read(tmp_path), serial)
 
 
 def test_a_run_resumes_on_other_numbers_of_ranks(tmp_path):
