@@ -6,7 +6,9 @@ from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("kit")
 os.environ.setdefault("MPLBACKEND", "Agg")
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and other tests need the cores
+# Idle BLAS threads and waiting MPI ranks would spin, and there are more processes than cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
 
 settings.register_profile(
     "seeded",
