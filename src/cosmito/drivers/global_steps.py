@@ -34,6 +34,8 @@ _LOST = 0.2
 #: A step is taken again if it missed its aim by this factor.
 REJECTED = 3.0
 _GROWTH = 1.5
+#: Cells keep their size while the step changes by less than this fraction.
+_STEADY = 0.1
 
 
 class Changes(NamedTuple):
@@ -87,7 +89,9 @@ class GlobalStepController:
     @property
     def streaming_time(self) -> float:
         """No cell is shorter than what packets stream in this time."""
-        return _CELL_OVER_STREAMED * math.sqrt(self._fineness) * self.wanted
+        time = _CELL_OVER_STREAMED * math.sqrt(self._fineness) * self.wanted
+        last = self._memory.get("streaming_time", 0.0)
+        return last if abs(time - last) < _STEADY * time else time
 
     def next_time(self, now: float) -> float:
         left, wanted = self._end - now, self.wanted

@@ -127,11 +127,15 @@ def _look(block: Record, models: Models, walls: Array, lane: int) -> None:
     target = velocity / friction + aside * stretching - stiffness * slope
 
     heading = state.last_heading[lane]
+    mixed = smaller(cells_diffused(block, lane) / settings.levelling_rate, 1.0)
+    levelled = splines.interpolate(mesh, place, LEVELLED, 1.0)[0] if heading == NEW or mixed > 0 else 0.0
     if heading == NEW and slope == 0:  # at a point, which opens at once into a plateau
         heading, target = LEVEL, speed * (2 * random.uniform(words[1]) - 1)
     elif heading == NEW:  # it does as its neighbours do, unless the slope is plain
-        levelled = random.uniform(words[2]) < splines.interpolate(mesh, place, LEVELLED, 1.0)[0]
-        heading = LEVEL if levelled and stiffness * abs(slope) < _STEEP * speed else -1 if slope > 0 else 1
+        level = random.uniform(words[2]) < levelled and stiffness * abs(slope) < _STEEP * speed
+        heading = LEVEL if level else -1 if slope > 0 else 1
+    elif random.uniform(words[2]) < mixed * levelled:  # so does one that has diffused in among them
+        heading = LEVEL
     beyond = larger(0.0, heading * velocity - speed) - heading * stiffness * slope
     on_slope = heading != LEVEL and beyond >= 0 and not 0 < heading * way < width
     state.heading[lane], state.target[lane] = heading if on_slope else LEVEL, beyond if on_slope else target

@@ -29,8 +29,6 @@ OWN = BLUR
 _PRESSURE = FIELDS.index("pressure")
 #: The share of the velocity's blur that is taken out. The rest is the viscosity that damps long waves on a plateau.
 _SHARPENED = 0.8
-#: The share of the second derivative that counts towards the square of the steepness.
-_OF_BEND = 0.25
 
 
 @kernel
@@ -136,7 +134,7 @@ def _steepness(tier: Record, level: Record, stencil: Array, density: Floats) -> 
         below, above = density[stencil[13 - stride], PLAIN], density[stencil[13 + stride], PLAIN]
         mean = (below + 2 * density[stencil[13], PLAIN] + above) / 4
         slope, bend = (above - below) / (2 * mean), 2 * (below + above) / mean - 4
-        square += (slope * slope + _OF_BEND * abs(bend)) * per_side * per_side
+        square += (slope * slope + bend * bend) * per_side * per_side
     return math.sqrt(square)
 
 

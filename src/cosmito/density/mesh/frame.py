@@ -20,6 +20,8 @@ _SMALLER = 4.0
 _ENOUGH = 2048
 #: However far a cloud streams in a step, it may be this many cells across.
 _ACROSS = 12.0
+#: The least side of a cell takes this many values in each factor of 2.
+_RUNGS = 3
 
 
 def across_an_axis(walls: Array) -> Array:
@@ -46,7 +48,9 @@ def fit_frame(
     side = np.where(flat, width, np.maximum(_PADDED * extent, math.sqrt(math.pi) * length))
     streamed = np.array([quantile(each) for each in abs(np.einsum("ij,kj->ik", rotation, moves))])
     tier["along"] = streamed / (streamed.max() or 1)
-    least = np.where(flat, math.inf, np.maximum(length, np.minimum(streamed, extent / _ACROSS)))
+    with np.errstate(divide="ignore"):
+        least = 2 ** (np.round(_RUNGS * np.log2(np.minimum(streamed, extent / _ACROSS))) / _RUNGS)
+    least = np.where(flat, math.inf, np.maximum(length, least))
     low, high = (low + high - side) / 2, (low + high + side) / 2
     walled = np.zeros((2, 3), bool)
     for wall in mirrors:
@@ -56,12 +60,13 @@ def fit_frame(
             high[axis], walled[1, axis] = place, True
         elif wall["normal"][axis] < 0 and place > low[axis] - side[axis]:
             low[axis], walled[0, axis] = place, True
-    # Where the box is free to grow, halving it ends at just the least side.
+    # Where the box is free, halving it ends at just the least side. It moves only by jumps, since each renews the
+    # noise.
     for axis in np.flatnonzero(~flat & (least > length) & ~walled.all(axis=0)):
-        side = high[axis] - low[axis]
-        growth = 1.001 * least[axis] * 2.0 ** math.ceil(math.log2(side / least[axis])) - side
-        share = 0.5 + 0.5 * (int(walled[0, axis]) - int(walled[1, axis]))
-        low[axis], high[axis] = low[axis] - (1 - share) * growth, high[axis] + share * growth
+        whole = 1.001 * least[axis] * 2.0 ** math.ceil(math.log2((high - low)[axis] / least[axis]))
+        centred = (round(4 * (low + high)[axis] / whole) / 8 - 0.5) * whole
+        low[axis] = low[axis] if walled[0, axis] else high[axis] - whole if walled[1, axis] else centred
+        high[axis] = low[axis] + whole
     tier["periodic"] = periodic = (space.period > 0) & ~flat
     for axis in np.flatnonzero(periodic):
         low[axis], high[axis] = space.corner[axis], space.corner[axis] + space.period[axis]
