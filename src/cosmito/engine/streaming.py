@@ -40,7 +40,7 @@ from cosmito.transport.interface import STREAMING, scale_coefficient
 _COURANT = 0.8
 #: The reserve is this many times what one standard deviation of noise does to v in a step, if all that noise is renewed
 #: within the second number of steps.
-_RESERVE, _MEMORY = 4.0, 16.0
+_RESERVE, _MEMORY = 4.0, 64.0
 #: A slope is plain if one step of the relaxation gives this fraction of the full speed.
 _STEEP = 0.3
 #: A packet looks up to half of this many cells along the field, so that those at one place do not move as a lump.

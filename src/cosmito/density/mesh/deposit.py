@@ -28,7 +28,7 @@ from cosmito.numerics.compiler import inline, kernel
 OWN = BLUR
 _PRESSURE = FIELDS.index("pressure")
 #: The share of the velocity's blur that is taken out. The rest is the viscosity that damps long waves on a plateau.
-_SHARPENED = 0.8
+_SHARPENED = 0.5
 
 
 @kernel
