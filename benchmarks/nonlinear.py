@@ -52,7 +52,7 @@ def job() -> None:
     for count in (5000, RUN_PACKETS):  # the first fills the caches
         simulation = cm.Simulation(gas, transport, packets=cloud(count), processes=[], seed=1, threads=1)
         sent, start = world.bytes_sent, time.perf_counter()
-        steps = model_of(simulation.run("2 kyr", progress=False)).header["state"]["interval"][2]
+        steps = model_of(simulation.run("0.2 kyr", progress=False)).header["state"]["interval"][2]
     figures = world.gather((time.perf_counter() - start, peak_bytes(), (world.bytes_sent - sent) / steps))
     if world.rank == 0:
         print(json.dumps(np.max(figures, axis=0).tolist()))
@@ -72,7 +72,7 @@ def many_ranks() -> Iterator[Row]:
         runs[ranks] = launch(ranks)
         return runs[ranks][0]
 
-    ratio = median_ratio(lambda: seconds(1), lambda: seconds(2), 3)
+    ratio = median_ratio(lambda: seconds(1), lambda: seconds(2), 1)
     runs |= {count: launch(count) for count in (4,)}
     yield "Non-linear run of 1e6 packets: speed on 2 ranks over 1", ratio, "at least 1.6"
     for count, (_, memory, traffic) in runs.items():

@@ -13,8 +13,8 @@ import numpy as np
 from cosmito.engine.problem import Problem
 from cosmito.sources.injection import Injection
 
-#: The aims are for this many packets, and for no fewer.
-_PACKETS = 10_000
+#: The aims are for this many packets or fewer, and shrink as this power of any more.
+_PACKETS, _REFINING = 10_000, 0.12
 #: The change in the logarithm of a field; and the move, in cells, up to which any change is taken for noise.
 _CHANGE, _MOVE = 0.1, 0.5
 #: How far packets stream, over the cloud's rms length along the field.
@@ -71,7 +71,7 @@ class GlobalStepController:
 
     @property
     def _fineness(self) -> float:
-        return self._accuracy * max(self.count / _PACKETS, 1) ** 0.25
+        return self._accuracy * max(self.count / _PACKETS, 1) ** _REFINING
 
     @property
     def _longest(self) -> float:

@@ -27,6 +27,7 @@ from cosmito.density.mesh.layout import BLUR, LEVELLED, PLAIN, VELOCITY
 from cosmito.density.mesh.table import amounts
 from cosmito.engine.block import LEVEL, NEW, Models, Physics
 from cosmito.engine.cosmic_rays import cells_crossed, find_place, inverse_volume
+from cosmito.engine.draws import draw_words
 from cosmito.engine.motion.walls import way_to_mirror
 from cosmito.engine.stages import stage
 from cosmito.engine.step_size import cells_diffused
@@ -53,9 +54,15 @@ _STALE = 0.5
 def choose_headings(block: Record, models: Models, physics: Physics) -> None:
     """Turn the model's streaming speed into a velocity along b."""
     lanes, state = block.transport, block.streaming
+    any_due = False
     for lane in range(block.count):
         moved = shifted(load(block.position, lane), -1.0, load(state.looked_from, lane))
-        if block.step[lane] == 0 or cells_crossed(block, lane, moved) > _STALE**2:
+        block.scratch[lane] = due = (block.step[lane] == 0) | (cells_crossed(block, lane, moved) > _STALE**2)
+        any_due |= due
+    if any_due:
+        draw_words(block, random.HEADING)
+    for lane in range(block.count if any_due else 0):
+        if block.scratch[lane]:
             _look(block, models, physics.walls, lane)
     for lane in range(block.count):
         speed, target, heading = lanes.value[STREAMING, lane], state.target[lane], state.heading[lane]
@@ -77,11 +84,10 @@ def choose_headings(block: Record, models: Models, physics: Physics) -> None:
 
 
 @inline
-def _reserve(block: Record, lane: int, per_amount: float, width: float) -> float:
-    """`per_amount` is one over the pressure times the volume of the packet's cell."""
-    lanes, settings, stiffness = block.transport, block.settings, block.streaming.stiffness[lane]
+def _reserve(block: Record, lane: int, per_amount: float, width: float, renewed: float) -> float:
+    """`per_amount` is one over the pressure times the volume of the packet's cell, and `renewed` is per global step."""
+    lanes, stiffness = block.transport, block.streaming.stiffness[lane]
     variance = block.weight[lane] * amounts(lanes.momentum[lane], lanes.mass[lane])[1] * per_amount
-    renewed = settings.newborn + cells_diffused(block, lane) / settings.levelling_rate
     noise = stiffness / width * math.sqrt(smaller(variance, 1.0) * smaller(_MEMORY * renewed, 1.0))
     # A drift that answers the excess needs no reserve, which would only delay it.
     undrifted = stiffness / (stiffness + lanes.drift_diffusion[lane])
@@ -96,7 +102,7 @@ def _look(block: Record, models: Models, walls: Array, lane: int) -> None:
     direction, speed = load(block.here.direction, lane), block.transport.value[STREAMING, lane]
     along = splines.in_cells(mesh, mesh.tiers[band], place[1], direction)
     width = 1 / math.sqrt(larger(cells_crossed(block, lane, direction), 1e-6 * dot(along, along)) + 1e-200)
-    words = random.draw(settings.seed, block.id[lane], block.step[lane], settings.interval, random.HEADING)
+    words = block.words[0, lane], block.words[1, lane], block.words[2, lane]
     aside = _ASIDE * smaller(width, 1e30) * (random.uniform(words[0]) - 0.5)
 
     pressure, flow = (
@@ -139,9 +145,11 @@ def _look(block: Record, models: Models, walls: Array, lane: int) -> None:
     beyond = larger(0.0, heading * velocity - speed) - heading * stiffness * slope
     on_slope = heading != LEVEL and beyond >= 0 and not 0 < heading * way < width
     state.heading[lane], state.target[lane] = heading if on_slope else LEVEL, beyond if on_slope else target
-    state.reserve[lane] = _reserve(
-        block, lane, inverse_volume(mesh, mesh.tiers[band], place) * per_pressure, width
+    renewed, per_amount = (
+        settings.newborn + mixed,
+        inverse_volume(mesh, mesh.tiers[band], place) * per_pressure,
     )
+    state.reserve[lane] = _reserve(block, lane, per_amount, width, renewed) if renewed > 0 else 0.0
     most = 2 * settings.levelling_rate
     state.stretching[lane] = clamp(stretching - stiffness * bend, -most, most)
     store(state.looked_from, lane, load(block.position, lane))

@@ -126,7 +126,11 @@ class MeshEstimator:
         values = np.zeros(sums.shape)
         for tier, own_levels in zip(mesh.tiers, levels, strict=True):
             find_values(own_levels, nodes, tier, sums, values)
-        return Estimate(mesh._replace(values=values), sample[sample[:, LOT] < chances[-1]], int(counts[-1]))
+        return Estimate(
+            mesh._replace(values=values),
+            sample[: np.searchsorted(sample[:, LOT], chances[-1])],
+            int(counts[-1]),
+        )
 
     def _cooling(self, tables: list[Floats]) -> float:
         """The change in ln(momentum) since birth that only a tenth of the packets exceed."""
