@@ -14,7 +14,9 @@ from cosmito.engine.problem import Problem
 from cosmito.sources.injection import Injection
 
 #: The aims are for this many packets or fewer, and shrink as this power of any more.
-_PACKETS, _REFINING = 10_000, 0.12
+_PACKETS, _REFINING = 10_000, 0.25
+#: The same for the distance streamed, whose error is below the noise of fewer.
+_STREAMING_PACKETS, _STREAMING_REFINING = 70_000, 0.3
 #: The change in the logarithm of a field; and the move, in cells, up to which any change is taken for noise.
 _CHANGE, _MOVE = 0.1, 0.5
 #: How far packets stream, over the cloud's rms length along the field.
@@ -74,6 +76,10 @@ class GlobalStepController:
         return self._accuracy * max(self.count / _PACKETS, 1) ** _REFINING
 
     @property
+    def _streaming_fineness(self) -> float:
+        return self._accuracy * max(self.count / _STREAMING_PACKETS, 1) ** _STREAMING_REFINING
+
+    @property
     def _longest(self) -> float:
         return min(_LONGEST * self._span / math.sqrt(self._accuracy * self._fineness), self._max_step)
 
@@ -89,7 +95,7 @@ class GlobalStepController:
     @property
     def streaming_time(self) -> float:
         """No cell is shorter than what packets stream in this time."""
-        time = _CELL_OVER_STREAMED * math.sqrt(self._fineness) * self.wanted
+        time = _CELL_OVER_STREAMED * math.sqrt(self._streaming_fineness) * self.wanted
         last = self._memory.get("streaming_time", 0.0)
         return last if abs(time - last) < _STEADY * time else time
 
@@ -125,7 +131,7 @@ class GlobalStepController:
     def error_ratio(self, step: float, changes: Changes) -> float:
         if changes.from_a_point:
             return 0.0
-        streamed = step * changes.crossing_rate * self._fineness / _STREAMED
+        streamed = step * changes.crossing_rate * self._streaming_fineness / _STREAMED
         if changes.age < _YOUNG * self._span and self.count < 2 * _YOUNG * self._injection.span.primaries:
             streamed = min(streamed, step * self._accuracy / (_OF_AGE * changes.age))
         return max(self.field_ratio(changes), streamed, changes.lost / _LOST if changes.lost > _LOST else 0)
