@@ -72,8 +72,7 @@ def many_ranks() -> Iterator[Row]:
         runs[ranks] = launch(ranks)
         return runs[ranks][0]
 
-    ratio = median_ratio(lambda: seconds(1), lambda: seconds(2), 1)
-    runs |= {count: launch(count) for count in (4,)}
+    ratio = median_ratio(lambda: seconds(1), lambda: seconds(2), 3)
     yield "Non-linear run of 1e6 packets: speed on 2 ranks over 1", ratio, "at least 1.6"
     for count, (_, memory, traffic) in runs.items():
         yield f"... on {count} rank{'s' * (count > 1)}, peak MB of a rank", memory / 1e6, ""

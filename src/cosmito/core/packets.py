@@ -27,6 +27,7 @@ PACKET = np.dtype(
         ("importance", "f4"),  # the logarithm of the one that its weight suits: see engine.splitting
         ("streaming_velocity", "f4"),  # along b, with any reserve: see engine.streaming
         ("streaming_speed", "f4"),  # on a slope, with any drift; 0 until it has so streamed
+        ("root_diffusion", "f4"),  # the root of the K_par of its random walk, if it has so streamed
         ("source", "i4"),
         ("generation", "u2"),
         ("species", "u1"),

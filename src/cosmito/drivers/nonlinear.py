@@ -17,7 +17,7 @@ from cosmito.core.regions import wrapped
 from cosmito.core.species import CHARGES
 from cosmito.density.mesh.estimate import Estimate, MeshEstimator
 from cosmito.density.mesh.probing import probe
-from cosmito.density.mesh.table import BIRTH_TIME, LOT, PACE, quantile
+from cosmito.density.mesh.table import BIRTH_TIME, LOT, PACE, ROOT_DIFFUSION, quantile
 from cosmito.density.points import FIELDS
 from cosmito.density.settings import Space
 from cosmito.density.sharing import Workers
@@ -39,6 +39,10 @@ _MANY_UNRESOLVED = 100
 _PROBES, _OF_BAND = 2048, 256
 #: Packets are kept in arrays of about this many, which fit in a core's cache.
 _CHUNK = 4096
+#: Along the field, the square of a cell's side is at least this times K_par and the streaming time, which is a
+#: third of the mean square walk of a global step. Finer cells would only slow the levelling and multiply the
+#: packets' own steps.
+_WALKED = 0.1
 
 
 class _Attempt(NamedTuple):
@@ -110,7 +114,10 @@ class _Driver:
             if not self._problem.transport.down_gradient or not len(rows):
                 return np.zeros((0, 3))
             rows = rows[:_OF_BAND]
-            return (streaming_time * rows[:, PACE, None] + 1e-30) * self._directions(rows, time)
+            walked = math.sqrt(_WALKED * streaming_time) * rows[:, ROOT_DIFFUSION]
+            return (np.maximum(streaming_time * rows[:, PACE], walked)[:, None] + 1e-30) * self._directions(
+                rows, time
+            )
 
         estimator = self._estimator
         if width:

@@ -124,12 +124,12 @@ KERNEL = record(rows("normals", shape=(3, 3)))
 # Headings, beside 1 and -1 for the full speed along b or against it.
 NEW, LEVEL = 0, 2
 
-#: See engine.streaming. The last three are what the packet did at the place that was last committed.
+#: See engine.streaming. The last four are what the packet did at the place that was last committed.
 STREAMING = record(
     rows("looked_from", shape=(3,)),
     rows("target", "stretching", "stiffness", "reserve"),
     rows("heading", "last_heading", kind="i8"),
-    rows("velocity", "speed"),
+    rows("velocity", "speed", "diffusion"),
 )
 
 #: What stays with a packet from step to step, eight bytes a lane.

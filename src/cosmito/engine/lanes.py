@@ -111,6 +111,7 @@ def _store(block: Record, batch: Batch, lane: int) -> None:
             block.streaming.velocity[lane],
             block.streaming.speed[lane],
         )
+        packet.root_diffusion = math.sqrt(block.streaming.diffusion[lane])
     packet.generation = min(block.generation[lane], 65535)
     packet.time = settings.end if fate == HELD else block.start_time[lane] + block.elapsed[lane]
     for axis in range(3):

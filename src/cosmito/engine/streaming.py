@@ -35,7 +35,7 @@ from cosmito.numerics import random
 from cosmito.numerics.compiler import inline
 from cosmito.numerics.maths import clamp, larger, smaller
 from cosmito.numerics.vectors import dot, load, shifted, store
-from cosmito.transport.interface import STREAMING, scale_coefficient
+from cosmito.transport.interface import PARALLEL, STREAMING, scale_coefficient
 
 #: The square of the cells that a signal crosses in a global step. The relaxation is stable below 1.85 / gamma.
 _COURANT = 0.8
@@ -80,6 +80,7 @@ def choose_headings(block: Record, models: Models, physics: Physics) -> None:
         block.here.levelling[lane] = state.stretching[lane] if level else 0.0
         state.velocity[lane] = lanes.value[STREAMING, lane] + lanes.parallel_drift[lane] + sense * credit
         state.speed[lane] = speed + abs(lanes.parallel_drift[lane])
+        state.diffusion[lane] = lanes.value[PARALLEL, lane]
         state.last_heading[lane] = LEVEL if level else int(sense)
 
 

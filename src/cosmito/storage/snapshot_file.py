@@ -24,6 +24,7 @@ _SINCE_VERSION_2 = {
     "importance": 0.0,
     "streaming_velocity": 0.0,
     "streaming_speed": 0.0,
+    "root_diffusion": 0.0,
 }
 
 

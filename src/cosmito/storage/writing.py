@@ -39,6 +39,7 @@ _UNITS = {
     "velocity": "cm / s",
     "streaming_velocity": "cm / s",
     "streaming_speed": "cm / s",
+    "root_diffusion": "cm / s(1/2)",
 }
 _CODES = {"species": NAMES, "fate": [fate.name.lower() for fate in Fate]}
 

@@ -12,7 +12,9 @@ from cosmito.numerics.compiler import inline, kernel
 #: not yet streamed counts as ON_PLATEAU.
 #: LOT is a number from 0 to 1 that the id fixes, by which samples are drawn. From AMOUNT on
 #: is what the packet holds of each field.
-LOG_RIGIDITY, STREAMING, PACE, ON_PLATEAU, LOT, BIRTH_MOMENTUM, BIRTH_TIME, AMOUNT = range(3, 11)
+LOG_RIGIDITY, STREAMING, PACE, ROOT_DIFFUSION, ON_PLATEAU, LOT, BIRTH_MOMENTUM, BIRTH_TIME, AMOUNT = range(
+    3, 12
+)
 COLUMNS = AMOUNT + len(FIELDS)
 
 _speed, _energy = inline(speed), inline(kinetic_energy)
@@ -42,7 +44,7 @@ def _fill(records: Array, table: Floats) -> None:
             packet.birth_time,
             not abs(packet.streaming_velocity) >= packet.streaming_speed > 0,
         )
-        table[row, PACE] = packet.streaming_speed
+        table[row, PACE], table[row, ROOT_DIFFUSION] = packet.streaming_speed, packet.root_diffusion
         table[row, LOT] = ((packet.id * _GOLDEN) >> np.uint64(11)) * 2.0**-53
         for field, amount in enumerate(amounts(packet.momentum, MASSES[packet.species])):
             table[row, AMOUNT + field] = packet.weight * amount
