@@ -70,15 +70,15 @@ def choose_headings(block: Record, models: Models, physics: Physics) -> None:
         sense = math.copysign(1.0, target) if heading == LEVEL else 1.0 * heading
         beyond = larger(0.0, abs(target) - speed) if heading == LEVEL else target
         diffusion = lanes.drift_diffusion[lane]
-        credit = smaller(beyond, state.reserve[lane])
-        beyond -= credit
+        reserved = smaller(beyond, state.reserve[lane])
+        beyond -= reserved
         lanes.parallel_drift[lane] = (
             sense * beyond * diffusion / (diffusion + state.stiffness[lane]) if diffusion > 0 else 0.0
         )
         scale_coefficient(lanes, STREAMING, lane, 0.0 if level else sense)
         lanes.value[STREAMING, lane] = target if level else sense * speed
         block.here.levelling[lane] = state.stretching[lane] if level else 0.0
-        state.velocity[lane] = lanes.value[STREAMING, lane] + lanes.parallel_drift[lane] + sense * credit
+        state.velocity[lane] = lanes.value[STREAMING, lane] + lanes.parallel_drift[lane] + sense * reserved
         state.speed[lane] = speed + abs(lanes.parallel_drift[lane])
         state.diffusion[lane] = lanes.value[PARALLEL, lane]
         state.last_heading[lane] = LEVEL if level else int(sense)

@@ -23,8 +23,8 @@ PARALLEL, PERPENDICULAR, MOMENTUM, STREAMING = range(4)
 COEFFICIENT_NAMES = ("k_parallel", "k_perp", "k_momentum", "streaming_speed")
 
 # Rows of `cosmic_rays`: each field is followed by the three components of its gradient. So is the steepness of the
-# pressure, an inverse length along b. Next are one over the global step and, for a model that needs them, are the
-# nine second derivatives of each field.
+# pressure, an inverse length along b. Next are one over the global step and, for a model that needs them, the nine
+# second derivatives of each field.
 NUMBER_DENSITY, PRESSURE, ENERGY_DENSITY, STEEPNESS, STEP_RATE, CURVATURES = 0, 4, 8, 12, 16, 17
 COSMIC_RAY_ROWS = CURVATURES + 27
 

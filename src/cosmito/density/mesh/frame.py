@@ -60,8 +60,7 @@ def fit_frame(
             high[axis], walled[1, axis] = place, True
         elif wall["normal"][axis] < 0 and place > low[axis] - side[axis]:
             low[axis], walled[0, axis] = place, True
-    # Where the box is free, halving it ends at just the least side. It moves only by jumps, since each renews the
-    # noise.
+    # A free box is made to halve to just the least side. It moves only by jumps, since each renews the noise.
     for axis in np.flatnonzero(~flat & (least > length) & ~walled.all(axis=0)):
         whole = 1.001 * least[axis] * 2.0 ** math.ceil(math.log2((high - low)[axis] / least[axis]))
         centred = (round(4 * (low + high)[axis] / whole) / 8 - 0.5) * whole

@@ -8,10 +8,9 @@ from cosmito.density.points import FIELDS
 from cosmito.numerics import maths
 from cosmito.numerics.compiler import inline, kernel
 
-#: Columns after the position. PACE is the speed on a slope. A packet that has
-#: not yet streamed counts as ON_PLATEAU.
-#: LOT is a number from 0 to 1 that the id fixes, by which samples are drawn. From AMOUNT on
-#: is what the packet holds of each field.
+#: Columns after the position. PACE is the speed on a slope, and ROOT_DIFFUSION the root of K_par. A packet that has not
+#: yet streamed counts as ON_PLATEAU. LOT is a number from 0 to 1 that the id fixes, by which samples are drawn. From
+#: AMOUNT on is what the packet holds of each field.
 LOG_RIGIDITY, STREAMING, PACE, ROOT_DIFFUSION, ON_PLATEAU, LOT, BIRTH_MOMENTUM, BIRTH_TIME, AMOUNT = range(
     3, 12
 )
