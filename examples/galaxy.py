@@ -24,16 +24,29 @@ FILES = {"H": "H", "He": "He", "B/C": "B_C", "antiproton": "pbar", "electron": "
 BACKGROUND = "#0d1117"
 
 
-def simulation() -> cm.Simulation:
-    electrons = cm.BrokenPowerLaw([-1.6, ELECTRON_INDEX], "5 GV", "0.3 GV", "10 TV")
-    sources = [
-        cm.galactic_sources(NUCLEI, SUPERNOVAE, maximum="30 TV"),
-        cm.Source("electron", electrons, ELECTRONS, position=SUPERNOVAE),
+def simulation(nuclei: list[cm.Source], electron_share: float = 1, **options) -> cm.Simulation:
+    spectrum = cm.BrokenPowerLaw([-1.6, ELECTRON_INDEX], "5 GV", "0.3 GV", "10 TV")
+    electrons = cm.Source("electron", spectrum, ELECTRONS, position=SUPERNOVAE, packet_share=electron_share)
+    transport = cm.GalacticTransport(k_0=K_0)
+    return cm.Simulation(GALAXY, transport, [*nuclei, electrons], boundary=HALO, seed=1, **options)
+
+
+def for_the_sun(count: int) -> cm.Snapshot:
+    """Most packets are heavy nuclei and their fragments, and most samples lie near the solar circle."""
+    nuclei = cm.galactic_sources(NUCLEI, SUPERNOVAE, maximum="30 TV")
+    model = simulation(nuclei, processes=["all", cm.Nuclear(antiprotons=True)])
+    return model.steady_state(count, focus=SOLAR_RING, max_packets=15 * count)
+
+
+def for_maps(count: int) -> cm.Snapshot:
+    """The same galaxy, with most packets where the light comes from: protons and electrons in the disc."""
+    shares = {("H",): 10, ("He",): 3, ("C", "N", "O", "Ne", "Mg", "Si", "S", "Fe"): 0.1}
+    nuclei = [
+        cm.galactic_sources(NUCLEI, SUPERNOVAE, maximum="30 TV", species=names, packet_share=share)
+        for names, share in shares.items()
     ]
-    processes = ["all", cm.Nuclear(antiprotons=True)]
-    return cm.Simulation(
-        GALAXY, cm.GalacticTransport(k_0=K_0), sources, processes=processes, boundary=HALO, seed=1
-    )
+    model = simulation(nuclei, electron_share=8, secondaries=0.1)
+    return model.steady_state(count, focus=cm.Cylinder("20 kpc", "0.4 kpc"), max_packets=40 * count)
 
 
 def beryllium_data() -> QTable:
@@ -125,16 +138,12 @@ def main() -> None:
     arguments.output.mkdir(parents=True)
 
     count = 4000 if arguments.quick else 800_000
-    snapshot = simulation().steady_state(count, focus=SOLAR_RING, max_packets=15 * count)
+    snapshot = for_the_sun(count)
     print(snapshot)
     at_the_sun(snapshot, arguments.data, arguments.output)
     gamma_rays(snapshot)
-    del snapshot  # a focus would make the maps noisier
-    maps(
-        simulation().steady_state(count // 4, max_packets=5 * count),
-        16 if arguments.quick else 128,
-        arguments.output,
-    )
+    del snapshot
+    maps(for_maps(count * 3 // 8), 16 if arguments.quick else 128, arguments.output)
 
 
 if __name__ == "__main__":
