@@ -1,3 +1,4 @@
+import ast
 import itertools
 import os
 import shutil
@@ -10,6 +11,7 @@ import pytest
 from kit import TIME, at_origin, rich_simulation, simulate
 
 import cosmito as cm
+from cosmito.numerics import cache
 from cosmito.numerics.compiler import Compiler, routine
 
 DRAW = """
@@ -76,3 +78,17 @@ def test_a_second_process_compiles_nothing_for_built_in_models():
     rich_simulation().run("1 kyr", 10)
     simulate(transport=cm.PowerLawTransport(streaming_speed="alfven"), packets=at_origin(1)).run(TIME)
     assert python(COUNT_COMPILATIONS, PYTHONPATH=Path(__file__).parents[1]) == ["0"]
+
+
+def test_a_digest_covers_every_module_that_is_imported_by_name():
+    """Python's own parser says what each module imports. Some names have digits, as the Galaxy's fields do."""
+    package, missed = Path(cm.__file__).parent, []
+    for path in package.rglob("*.py"):
+        module = ".".join(path.relative_to(package.parent).with_suffix("").parts)
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("cosmito"):
+                for name in (f"{node.module}.{alias.name}" for alias in node.names):
+                    is_module = (package.parent / f"{name.replace('.', '/')}.py").is_file()
+                    if is_module and name not in cache._source(module)[1]:
+                        missed.append(f"{module} imports {name}")
+    assert missed == []

@@ -48,7 +48,7 @@ def _source(module: str) -> tuple[bytes, tuple[str, ...]]:
             imported = []
             for origin, names in _IMPORT.findall(text):
                 imported += [origin] * (origin != b"cosmito")
-                imported += [origin + b"." + name for name in re.findall(rb"\b[a-z_]+\b", names)]
+                imported += [origin + b"." + name for name in re.findall(rb"\b[a-z_][a-z0-9_]*\b", names)]
             return hashlib.sha256(text).digest(), tuple(name.decode() for name in imported)
     return b"", ()
 
