@@ -4,6 +4,8 @@ import pytest
 from kit import TIME, K, assert_mean, at_origin, imbalance, rich_simulation, simulate, uniform
 
 import cosmito as cm
+from cosmito.engine.stepper import Stepper
+from cosmito.numerics.compiler import LANES
 
 ISOTROPIC = cm.PowerLawTransport(K, K)
 SOURCE = cm.Source("proton", cm.Monoenergetic("1 GeV"), rate="1 s-1")
@@ -147,3 +149,17 @@ def test_a_packet_that_is_trapped_on_a_closed_line_is_reported(monkeypatch):
     )
     with pytest.raises(cm.RunError, match=r"gets no nearer to leaving.*max_age"):
         simulation.steady_state(1)
+
+
+def test_a_round_has_room_for_a_sample_and_a_finished_copy_in_every_lane(monkeypatch):
+    """The kernels do not check the bounds of the array that receives them."""
+    call, room = Stepper._call, set()
+
+    def noting_room(stepper, block, batch):
+        room.add(stepper._extras_per_round)
+        return call(stepper, block, batch)
+
+    monkeypatch.setattr(Stepper, "_call", noting_room)
+    options = {"boundary": cm.Sphere("1 pc"), "importance": cm.Sphere("0.1 pc", [0.8, 0, 0] * u.pc)}
+    simulate(transport=ISOTROPIC, sources=SOURCE, **options).steady_state(100)
+    assert max(room) == 2 * LANES

@@ -59,6 +59,14 @@ class Outcome(NamedTuple):
     ledger: Ledger
 
 
+def _most_extras(problem: Problem, *, steady: bool) -> int:
+    """The most packets that one lane can add to `Batch.extras` in one round of the loop."""
+    samples, copies, daughters = int(steady), int(problem.importance is not None), int(problem.has_nuclei)
+    products = int(np.bincount(problem.tables.products["term"]).max(initial=0))
+    secondaries = MOST_MADE * problem.produces + products * math.ceil(problem.secondaries)
+    return samples + copies + daughters + secondaries
+
+
 class Stepper:
     """Any number of threads may call `advance` at once, between calls of `begin`."""
 
@@ -70,14 +78,7 @@ class Stepper:
         self.key = int(settings["seed"])
         self.cancel = threading.Event()
         self._physics = problem.physics._replace(light=LIGHT * injection.typical_weights(ROULETTE_MOMENTA))
-        products = len(problem.tables.products) and np.bincount(problem.tables.products["term"]).max()
-        self._extras_per_round = LANES * int(
-            steady
-            + settings["splits"]
-            + problem.has_nuclei
-            + MOST_MADE * problem.produces
-            + products * math.ceil(problem.secondaries)
-        )
+        self._extras_per_round = LANES * _most_extras(problem, steady=steady)
         if problem.produces:
             tables = production_tables(problem, *self._some_primaries(), horizon)
             self._physics = self._physics._replace(production=tables)
