@@ -166,7 +166,7 @@ _STATE = [
     *rows("id", kind="u8"),
     *rows("position", shape=(3,)),
     *rows("weight", "floor", "optical_depth"),  # the last is what remains before the next collision
-    *rows("until_attempt", "grammage"),  # see engine.energy.production
+    *rows("until_attempt", "grammage"),  # see engine.energy.production and engine.energy.grammage
     # The clock starts at `start_time` and runs for `duration`, stopping at each `deadline`.
     *rows("start_time", "elapsed", "duration", "deadline", "dt", "sample_scale"),
     *rows("stratum_end", "stratum_length", "time_in_focus"),  # see engine.reversal and engine.path_samples

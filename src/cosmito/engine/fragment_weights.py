@@ -26,11 +26,16 @@ from cosmito.processes.production import LOG_FIRST, PER_LOG, PROPER_SPEEDS, Prod
 from cosmito.sources.injection import Injection
 from cosmito.transport.evaluation import evaluate
 
-#: Packets for each primary, at the usual `secondaries`: of the isotopes that are measured most, and of all
-#: the rest together.
-USUAL_SECONDARIES, _OF_THE_REST = 0.2, 0.4
-_WANTED = dict.fromkeys(("H2", "He3", "Li6", "Li7", "Be7", "Be9", "Be10"), 0.2) | {"B10": 0.2, "B11": 0.3}
-_WANTED |= dict.fromkeys(("C12", "C13", "N14", "N15", "O16", "F19", "Al26"), 0.07)
+#: The numbers of packets below hold at this value of `secondaries`, and grow in proportion to it.
+_USUAL_SECONDARIES = 0.2
+#: Packets for each primary, of each isotope that is often measured.
+_WANTED = {
+    "B11": 0.3,
+    **dict.fromkeys(("H2", "He3", "Li6", "Li7", "Be7", "Be9", "Be10", "B10"), 0.2),
+    **dict.fromkeys(("He4", "C12", "C13", "N14", "N15", "O16", "F19", "Al26"), 0.07),
+}
+#: Packets for each primary, of all the other isotopes together.
+_OF_THE_REST = 0.4
 #: A packet should make this many attempts in its life, and at most the second number before it is destroyed.
 _ATTEMPTS, _MOST_ATTEMPTS = 2.0, 200.0
 _PROTON_CROSS_SECTION, _TRIED = 25 * MILLIBARN, 2048
@@ -63,12 +68,12 @@ def production_tables(problem: Problem, births: Array, counts: Floats, horizon: 
         return tables
     channels = spallation.fragmentation()
     first = np.searchsorted(channels.parents, np.arange(len(SPECIES) + 1))
-    share = problem.secondaries / USUAL_SECONDARIES
+    share = problem.secondaries / _USUAL_SECONDARIES
     return tables._replace(
         first=first,
         fragments=channels.fragments,
         cross_sections=np.ascontiguousarray(channels.cross_sections.transpose(2, 0, 1), np.float32),
-        log_weights=_log_weights(injected, leaky_box(injected, column), share * packets),
+        log_weights=_log_weights(injected, _leaky_box(injected, column), share * packets),
     )
 
 
@@ -119,7 +124,7 @@ def _columns(problem: Problem, births: Array, horizon: float) -> Floats:
     return np.interp(PROPER_SPEEDS, PROPER_SPEEDS[::2], found)
 
 
-def leaky_box(injected: Floats, column: Floats) -> Floats:
+def _leaky_box(injected: Floats, column: Floats) -> Floats:
     """[species, node]: the nuclei that are made from those injected, if each crosses this column of hydrogen."""
     channels, made = spallation.fragmentation(), np.zeros(injected.shape)
     nodes = np.minimum(np.searchsorted(spallation.ENERGIES, _PER_NUCLEON), len(spallation.ENERGIES) - 1)
@@ -140,7 +145,7 @@ def rough_abundances(problem: Problem, injection: Injection) -> Floats:
         + _TRACE * np.isin(np.arange(len(SPECIES)), problem.species)[:, None],
         (len(SPECIES), len(PROPER_SPEEDS)),
     )
-    made = leaky_box(injected, np.full(injected.shape, _GALACTIC_COLUMN)) if problem.has_nuclei else 0
+    made = _leaky_box(injected, np.full(injected.shape, _GALACTIC_COLUMN)) if problem.has_nuclei else 0
     hadrons = [kind.code in problem.species and kind in (PROTON, *NUCLEI) for kind in SPECIES]
     return (injected + made)[:, np.searchsorted(_PER_NUCLEON, 1)] * hadrons
 
@@ -152,7 +157,6 @@ def _log_weights(injected: Floats, made: Floats, packets: Floats) -> Floats:
         wanted[species_named(name).code] = number
     rest = np.sqrt(made) * (wanted == 0) * (CHARGE_NUMBERS > 2)[:, None]
     wanted += _OF_THE_REST * rest / np.maximum(rest.sum(axis=0), 1e-300)
-    wanted[species_named("He4").code] = 0.07
     heavy, light = (
         packets[(MASS_NUMBERS > 1) & kinds].sum(axis=0) for kinds in (CHARGE_NUMBERS > 2, CHARGE_NUMBERS <= 2)
     )

@@ -1,10 +1,10 @@
-"""Loading packets into the lanes of a block, and storing them when they are done."""
+"""Loading packets into the lanes of a block, storing them when they are done, and making new ones from them."""
 
 import math
 
 from cosmito.core.arrays import Record
-from cosmito.core.packets import Fate
-from cosmito.core.species import kinetic_energy
+from cosmito.core.packets import PRODUCED, Fate
+from cosmito.core.species import kinetic_energy, momentum_from_energy, speed
 from cosmito.engine import block as rows
 from cosmito.engine.block import GONE, RUNNING, Batch
 from cosmito.numerics import random
@@ -19,7 +19,7 @@ _LONG_TIME = 1e15
 #: Every packet passes close to a null of the field now and then, which does no harm.
 _TOLERATED_SHARP_STEPS = 0.01
 
-energy_of = inline(kinetic_energy)
+energy_of, momentum_of, speed_of = inline(kinetic_energy), inline(momentum_from_energy), inline(speed)
 
 
 @routine
@@ -44,9 +44,7 @@ def refill(block: Record, batch: Batch) -> None:
         if block.fate[lane] != RUNNING and (block.dt[lane] == 0 or not settles):
             _store(block, batch, lane)
             if block.next < len(batch.packets) and not block.stacked:
-                for row in range(settings.cleared_rows):
-                    batch.persistent[row, lane] = 0
-                load_packet(block, batch, lane)
+                clear_and_load(block, batch, lane)
             else:
                 block.count -= 1
                 for row in range(len(batch.persistent)):
@@ -66,11 +64,19 @@ def _replace_all(block: Record, batch: Batch) -> None:
         for lane in range(count):
             batch.persistent[row, lane] = 0
     for lane in range(count):
-        load_packet(block, batch, lane)
+        _load_packet(block, batch, lane)
+
+
+@inline
+def clear_and_load(block: Record, batch: Batch, lane: int) -> None:
+    for row in range(block.settings.cleared_rows):
+        batch.persistent[row, lane] = 0
+    _load_packet(block, batch, lane)
 
 
 @routine
-def load_packet(block: Record, batch: Batch, lane: int) -> None:
+def _load_packet(block: Record, batch: Batch, lane: int) -> None:
+    """Put the batch's next packet in a lane that has been cleared."""
     settings, particle = block.settings, block.transport
     slot = block.slot[lane] = block.next
     block.next += 1
@@ -93,9 +99,9 @@ def load_packet(block: Record, batch: Batch, lane: int) -> None:
     for sink in range(len(batch.spent)):
         batch.spent[sink, lane] = batch.start_loss_rates[sink, lane] = 0.0
     if settings.down_gradient:
-        velocity, speed = packet.streaming_velocity, packet.streaming_speed
+        velocity, limit = packet.streaming_velocity, packet.streaming_speed
         block.streaming.last_heading[lane] = (
-            rows.NEW if speed == 0 else rows.LEVEL if abs(velocity) < speed else 1 if velocity > 0 else -1
+            rows.NEW if limit == 0 else rows.LEVEL if abs(velocity) < limit else 1 if velocity > 0 else -1
         )
     block.grammage[lane] = packet.grammage
     if settings.focused:
@@ -140,3 +146,35 @@ def _store(block: Record, batch: Batch, lane: int) -> None:
         at_nulls = kind in (rows.SHARP_FEATURE, rows.LARGE_ORBIT)
         tolerated = _TOLERATED_SHARP_STEPS * block.step[lane] if at_nulls else 0.0
         block.unresolved_packets[kind] += block.unresolved[kind, lane] > tolerated
+
+
+@routine
+def new_secondary(
+    block: Record, batch: Batch, lane: int, words: random.Words, species: int, momentum: float, weight: float
+) -> None:
+    """It is born where the lane's packet is. The last two of the random words become its id."""
+    child = new_packet(block, batch, lane)
+    child.id = random.joined(words[2], words[3]) | PRODUCED
+    child.species, child.momentum, child.weight, child.grammage = species, momentum, weight, 0.0
+    child.generation, child.fate, child.birth_time = child.generation + 1, RUNNING, child.time
+    for axis in range(3):
+        child.birth_position[axis] = child.position[axis]
+
+
+@inline
+def new_packet(block: Record, batch: Batch, lane: int) -> Record:
+    """A copy of a lane's packet as it is now, added to the batch's extras."""
+    batch.extras[block.extras] = batch.packets[block.slot[lane]]
+    packet = batch.extras[block.extras]
+    block.extras += 1
+    packet.importance, packet.grammage = block.importance[lane], block.grammage[lane]
+    if block.settings.focused:
+        packet.pitch_cosine = block.pitch.cosine[lane]
+    packet.momentum, packet.weight = block.transport.momentum[lane], block.weight[lane]
+    packet.generation, packet.time = (
+        min(block.generation[lane], 65534),
+        block.start_time[lane] + block.elapsed[lane],
+    )
+    for axis in range(3):
+        packet.position[axis] = block.position[axis, lane]
+    return packet

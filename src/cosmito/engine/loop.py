@@ -6,7 +6,7 @@ from cosmito.core.arrays import Record
 from cosmito.engine import background, reversal, splitting, step_size, streaming, survey
 from cosmito.engine import block as rows
 from cosmito.engine.block import RUNNING, Batch, Models, Physics
-from cosmito.engine.energy import adiabatic, collisions, momentum, pitch_terms, production, weights
+from cosmito.engine.energy import adiabatic, collisions, grammage, momentum, pitch_terms, production, weights
 from cosmito.engine.lanes import HELD, refill
 from cosmito.engine.motion import commit, magnetic_drifts, velocity_jumps, velocity_kinks, walls
 from cosmito.engine.path_samples import sample_paths
@@ -55,7 +55,7 @@ def advance(
         adiabatic.integrate_streaming_losses(block, batch)
         momentum.correct_momenta(block, physics, batch)
         weights.change_weights(block, batch)
-        production.add_grammage(block)
+        grammage.add_grammage(block)
         sample_paths(block, physics, batch)
         reversal.sample_backward(block, physics, batch)
         production.produce(block, physics, batch)

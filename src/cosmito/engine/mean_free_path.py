@@ -1,7 +1,7 @@
 """With pitch angles, the model's K_par stands for a mean free path, lambda = 3 K_par / v, which may be infinite."""
 
 from cosmito.core.arrays import Record
-from cosmito.core.species import speed
+from cosmito.engine.lanes import speed_of
 from cosmito.engine.stages import stage
 from cosmito.numerics.compiler import inline
 from cosmito.numerics.maths import smaller
@@ -11,15 +11,13 @@ from cosmito.transport.interface import FREE_FLIGHT, PARALLEL
 #: The longest flight, in cells of a mesh, and in length scales of analytic gas.
 _OF_CELL, _OF_SCALE = 0.5, 0.25
 
-_speed = inline(speed)
-
 
 @inline
 def mean_free_path(block: Record, lane: int, diffusion: float) -> float:
     return (
         3
         * smaller(diffusion, FREE_FLIGHT)
-        / _speed(block.transport.momentum[lane], block.transport.mass[lane])
+        / speed_of(block.transport.momentum[lane], block.transport.mass[lane])
     )
 
 
@@ -44,7 +42,7 @@ def find_free_paths(block: Record) -> None:
         flight.k_growth[lane] = lanes.per_time[PARALLEL, lane] / diffusion if varies else 0.0
         flight.k_index[lane] = lanes.per_log_momentum[PARALLEL, lane] / diffusion if varies else 0.0
         length = smaller(resolved_length(block, lane), block.settings.size)
-        most = smaller(FREE_FLIGHT, 0.5 * length * _speed(lanes.momentum[lane], lanes.mass[lane]))
+        most = smaller(FREE_FLIGHT, 0.5 * length * speed_of(lanes.momentum[lane], lanes.mass[lane]))
         # With no field there is no flight, and the model's own coefficient moves the packet.
         unmagnetised = block.here.inverse_field_strength[lane] == 0
         most = FREE_FLIGHT if unmagnetised & (diffusion < FREE_FLIGHT) else most

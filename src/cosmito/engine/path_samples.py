@@ -17,8 +17,7 @@ from cosmito.core.arrays import Record
 from cosmito.core.packets import PRODUCED
 from cosmito.engine.background import drift_velocity, fastest_diffusion
 from cosmito.engine.block import RUNNING, Batch, Physics
-from cosmito.engine.energy.collisions import new_packet
-from cosmito.engine.lanes import HELD
+from cosmito.engine.lanes import HELD, new_packet
 from cosmito.engine.motion.walls import find_distances
 from cosmito.engine.stages import stage
 from cosmito.numerics import random
@@ -46,8 +45,7 @@ def sample_paths(block: Record, physics: Physics, batch: Batch) -> None:
         if not fresh and (block.elapsed[lane] < block.deadline[lane] or block.fate[lane] != RUNNING):
             continue
         if fresh:
-            block.sample_scale[lane] = first_age(block, lane)
-            block.paused[lane], block.transport.anchor_step[lane] = 1.0, 0.0  # look again, with that scale
+            begin_sampling(block, lane)
         age = _next_in_strata(block, batch, lane) if len(physics.focus) else _next_in_age(block, batch, lane)
         block.deadline[lane] = min(age, block.duration[lane])
         block.transport.horizon[lane] = min(
@@ -96,16 +94,13 @@ def _take_sample(block: Record, batch: Batch, lane: int, time: float) -> None:
 
 
 @routine
-def first_age(block: Record, lane: int) -> float:
-    """t0, from the fastest of the packet's rates."""
+def begin_sampling(block: Record, lane: int) -> None:
+    """Set t0 from the sum of a new packet's rates. It then pauses, so that it is evaluated again with that scale."""
     size = min(
         block.settings.size,
         _STEPS * min(0.5 * block.probe.resolution[lane], block.transport.max_rms_step[lane]),
     )
     escape = (6 * fastest_diffusion(block, lane) / size + norm(drift_velocity(block, lane))) / size
-    return _FIRST / (
-        escape
-        + abs(block.here.loss_rate[lane])
-        + block.here.collision_rate[lane]
-        + 1 / block.settings.horizon
-    )
+    rate = escape + abs(block.here.loss_rate[lane]) + block.here.collision_rate[lane]
+    block.sample_scale[lane] = _FIRST / (rate + 1 / block.settings.horizon)
+    block.paused[lane], block.transport.anchor_step[lane] = 1.0, 0.0

@@ -108,9 +108,8 @@ class Problem:
         for code in found:
             made = []
             if self.produces:
-                made += (
-                    spallation.fragmentation().fragments[spallation.fragmentation().parents == code].tolist()
-                )
+                channels = spallation.fragmentation()
+                made += channels.fragments[channels.parents == code].tolist()
             if decays and SPECIES[code].name in DECAYS:
                 made.append(species_named(DECAYS[SPECIES[code].name][0]).code)
             found += set(made).difference(found)
@@ -118,10 +117,9 @@ class Problem:
 
     @functools.cached_property
     def tables(self) -> ProcessTables:
-        # The leptons that nuclei make come from the proton's tables.
-        species = [SPECIES[code] for code in {*self.injected_species, *self._descendants}] + [
-            PROTON
-        ] * self.produces
+        species = [SPECIES[code] for code in {*self.injected_species, *self._descendants}]
+        if self.produces:  # the leptons that nuclei make come from the proton's tables
+            species.append(PROTON)
         return tabulate(self.processes, species, self.gas.temperatures)
 
     @property

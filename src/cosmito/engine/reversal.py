@@ -16,10 +16,10 @@ import numpy as np
 from cosmito.core.arrays import Floats, Record
 from cosmito.engine.background import drift_velocity, fastest_diffusion
 from cosmito.engine.block import GONE, RUNNING, Batch, Physics
-from cosmito.engine.energy.collisions import new_packet
 from cosmito.engine.energy.loss_columns import fill_amounts
-from cosmito.engine.energy.momentum import table_place
-from cosmito.engine.path_samples import first_age
+from cosmito.engine.energy.momentum import interpolate, table_place
+from cosmito.engine.lanes import new_packet
+from cosmito.engine.path_samples import begin_sampling
 from cosmito.engine.stages import stage
 from cosmito.numerics import random
 from cosmito.numerics.compiler import routine
@@ -59,8 +59,7 @@ def find_backward_weight_rate(block: Record, physics: Physics) -> None:
         for index in range(physics.first_terms[species], physics.first_terms[species + 1] if present else 0):
             fill_amounts(block, terms[index].target, np.int64(0), block.count)
             for lane in range(block.count):
-                node, above = block.table_node[lane], block.table_values[0, lane]
-                rate = (1 - above) * table[index, node] + above * table[index, node + 1]
+                rate = interpolate(table[index], block.table_node[lane], block.table_values[0, lane])
                 block.here.weight_rate[lane] += rate * block.scratch[lane] * (block.species[lane] == species)
 
 
@@ -89,8 +88,7 @@ def sample_backward(block: Record, physics: Physics, batch: Batch) -> None:
             settings.seed, block.id[lane], block.step[lane], settings.interval, random.PATH_SAMPLE
         )
         if fresh:
-            block.sample_scale[lane] = first_age(block, lane)
-            block.paused[lane], block.transport.anchor_step[lane] = 1.0, 0.0  # look again, with that scale
+            begin_sampling(block, lane)
         elif due:
             sample = new_packet(block, batch, lane)
             sample.fate, sample.weight = RUNNING, sample.weight * block.stratum_length[lane]

@@ -13,7 +13,7 @@ from cosmito.core.arrays import Record
 from cosmito.core.packets import PRODUCED
 from cosmito.engine import block as rows
 from cosmito.engine.block import GONE, RUNNING, Batch, Models
-from cosmito.engine.lanes import energy_of, load_packet
+from cosmito.engine.lanes import clear_and_load, energy_of
 from cosmito.engine.stages import evaluate_importance, stage
 from cosmito.numerics import maths, random
 from cosmito.numerics.compiler import LANES, routine
@@ -97,9 +97,7 @@ def load_copies(block: Record, batch: Batch) -> None:
         _load_copy(block, batch, block.count)
         block.count += 1
     while block.count < LANES and block.next < len(batch.packets):
-        for row in range(block.settings.cleared_rows):
-            batch.persistent[row, block.count] = 0
-        load_packet(block, batch, block.count)
+        clear_and_load(block, batch, block.count)
         block.count += 1
 
 

@@ -219,16 +219,12 @@ class Stepper:
             raise faults.explain(status, block, self.problem)
         new, fate = joined(made), records["fate"]
         offspring = selected(new, new["fate"] == RUNNING)
-        held = (
-            selected(new, new["fate"] == Fate.HELD)
-            if self._settings["steady"]
-            else selected(records, fate == Fate.HELD)
-        )
+        held = selected(new, new["fate"] == Fate.HELD)  # samples in a steady state, and otherwise copies
+        if not self._settings["steady"]:
+            own = selected(records, fate == Fate.HELD)
+            held = joined([own, held]) if self._settings["splits"] else own
         removed = selected(records, (fate != Fate.HELD) & (fate != GONE))
         if self._settings["splits"]:
-            held = (
-                held if self._settings["steady"] else joined([held, selected(new, new["fate"] == Fate.HELD)])
-            )
             removed = joined([removed, selected(new, (new["fate"] != Fate.HELD) & (new["fate"] != RUNNING))])
         totals = Ledger.of(batch.budget).totals
         if self.problem.baths and not self._settings["backward"]:

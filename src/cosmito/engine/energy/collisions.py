@@ -12,15 +12,14 @@ import numpy as np
 
 from cosmito.core.arrays import Record
 from cosmito.core.packets import PRODUCED
-from cosmito.core.species import momentum_from_energy
 from cosmito.engine import block as rows
-from cosmito.engine.block import GONE, RUNNING, Batch, Physics
+from cosmito.engine.block import GONE, Batch, Physics
 from cosmito.engine.energy.loss_columns import fill_amounts
-from cosmito.engine.energy.momentum import table_place
-from cosmito.engine.lanes import BELOW_FLOOR, energy_of
+from cosmito.engine.energy.momentum import interpolate, table_place
+from cosmito.engine.lanes import BELOW_FLOOR, energy_of, momentum_of, new_secondary
 from cosmito.engine.stages import stage
 from cosmito.numerics import random
-from cosmito.numerics.compiler import inline, routine
+from cosmito.numerics.compiler import routine
 from cosmito.processes.outcomes import draw_share
 from cosmito.processes.tables import MOMENTA
 
@@ -29,8 +28,6 @@ from cosmito.processes.tables import MOMENTA
 LIGHT = 1e-3
 _ROULETTE_STRIDE = 16
 ROULETTE_MOMENTA = MOMENTA[::_ROULETTE_STRIDE]
-
-_momentum_of = inline(momentum_from_energy)
 
 
 @stage
@@ -79,7 +76,7 @@ def _collide(block: Record, physics: Physics, batch: Batch, lane: int) -> None:
     if kept == 0:
         block.fate[lane] = GONE
         return
-    lanes.momentum[lane] = _momentum_of(kept, mass)
+    lanes.momentum[lane] = momentum_of(kept, mass)
     weight = roulette(
         block, physics, lane, block.weight[lane], lanes.momentum[lane], random.uniform(words[3])
     )
@@ -104,7 +101,7 @@ def _choose_term(block: Record, physics: Physics, lane: int, uniform: float) -> 
         if term.collision < 0:
             continue
         fill_amounts(block, term.target, lane, lane + 1)
-        rate = block.scratch[lane] * _interpolate(tables.rates[index], node, fraction)
+        rate = block.scratch[lane] * interpolate(tables.rates[index], node, fraction)
         if rate > 0:  # a reservoir of one, which rescales the same random number for the next term
             total += rate
             share = rate / total
@@ -115,18 +112,13 @@ def _choose_term(block: Record, physics: Physics, lane: int, uniform: float) -> 
     return chosen
 
 
-@inline
-def _interpolate(row: np.ndarray, node: int, fraction: float) -> float:
-    return (1 - fraction) * row[node] + fraction * row[node + 1]
-
-
 @routine
 def _produce(block: Record, physics: Physics, batch: Batch, lane: int, index: int, energy: float) -> float:
     """Make secondaries of one kind. Returns the energy that they carry on average."""
     settings, tables, momentum = block.settings, physics.processes, block.transport.momentum[lane]
     product = tables.products[index]
     node, fraction = table_place(momentum)
-    expected = block.weight[lane] * energy * _interpolate(tables.product_shares[index], node, fraction)
+    expected = block.weight[lane] * energy * interpolate(tables.product_shares[index], node, fraction)
     carried = 0.0
     a, b, c, _ = random.draw(
         settings.seed, block.id[lane], block.step[lane], settings.interval, random.PRODUCT
@@ -140,7 +132,7 @@ def _produce(block: Record, physics: Physics, batch: Batch, lane: int, index: in
         if uniform >= 1:
             continue
         kinetic = energy * draw_share(tables.outcomes, product.outcome, momentum, random.uniform(words[1]))
-        born = _momentum_of(kinetic, settings.mass[product.species])
+        born = momentum_of(kinetic, settings.mass[product.species])
         weight = roulette(block, physics, lane, expected / (settings.secondaries * kinetic), born, uniform)
         if weight > 0:
             carried += weight * kinetic
@@ -162,35 +154,3 @@ def roulette(
     if weight >= light:
         return weight
     return 2 * light if uniform * 2 * light < weight else 0.0
-
-
-@routine
-def new_secondary(
-    block: Record, batch: Batch, lane: int, words: random.Words, species: int, momentum: float, weight: float
-) -> None:
-    """It is born where the lane's packet is. The last two of the random words become its id."""
-    child = new_packet(block, batch, lane)
-    child.id = random.joined(words[2], words[3]) | PRODUCED
-    child.species, child.momentum, child.weight, child.grammage = species, momentum, weight, 0.0
-    child.generation, child.fate, child.birth_time = child.generation + 1, RUNNING, child.time
-    for axis in range(3):
-        child.birth_position[axis] = child.position[axis]
-
-
-@inline
-def new_packet(block: Record, batch: Batch, lane: int) -> Record:
-    """A copy of a lane's packet as it is now, added to the batch's extras."""
-    batch.extras[block.extras] = batch.packets[block.slot[lane]]
-    packet = batch.extras[block.extras]
-    block.extras += 1
-    packet.importance, packet.grammage = block.importance[lane], block.grammage[lane]
-    if block.settings.focused:
-        packet.pitch_cosine = block.pitch.cosine[lane]
-    packet.momentum, packet.weight = block.transport.momentum[lane], block.weight[lane]
-    packet.generation, packet.time = (
-        min(block.generation[lane], 65534),
-        block.start_time[lane] + block.elapsed[lane],
-    )
-    for axis in range(3):
-        packet.position[axis] = block.position[axis, lane]
-    return packet

@@ -11,13 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from cosmito.core.arrays import Record
-from cosmito.core.species import speed
+from cosmito.core.arrays import Floats, Record
 from cosmito.engine import block as rows
 from cosmito.engine.block import RUNNING, Batch, Physics
 from cosmito.engine.draws import draw_normals
 from cosmito.engine.energy.loss_columns import fill_amounts
-from cosmito.engine.lanes import BELOW_FLOOR, HELD, energy_of
+from cosmito.engine.lanes import BELOW_FLOOR, HELD, energy_of, speed_of
 from cosmito.engine.stages import stage
 from cosmito.numerics import maths, octets, random
 from cosmito.numerics.compiler import inline, routine
@@ -28,7 +27,6 @@ from cosmito.transport.interface import MOMENTUM
 _NODES = len(MOMENTA)
 #: A change in ln K_pp that its index does not explain is a jump if it is above this.
 _JUMP = 0.2
-_speed = inline(speed)
 
 
 @inline
@@ -37,6 +35,11 @@ def table_place(momentum: float) -> tuple[Any, float]:
     place = maths.clamp(place_among_momenta(momentum), 0.0, _NODES - 1.000001)
     node = np.int32(place)
     return node, place - node
+
+
+@inline
+def interpolate(row: Floats, node: int, fraction: float) -> float:
+    return (1 - fraction) * row[node] + fraction * row[node + 1]
 
 
 @inline
@@ -101,7 +104,7 @@ def correct_momenta(block: Record, physics: Physics, batch: Batch) -> None:
         drop = half * (block.start.loss_rate[lane] + block.here.loss_rate[lane])
         after = lanes.momentum[lane] = before * maths.exp(-drop)
         lost = energy_of(before, mass) - energy_of(after, mass)
-        per_drop = lost / drop if abs(drop) > 1e-7 else before * (1 - 0.5 * drop) * _speed(before, mass)
+        per_drop = lost / drop if abs(drop) > 1e-7 else before * (1 - 0.5 * drop) * speed_of(before, mass)
         block.scratch[lane] = half * block.weight[lane] * per_drop
         stops = (after < block.floor[lane]) & ((block.fate[lane] == RUNNING) | (block.fate[lane] == HELD))
         block.fate[lane] = BELOW_FLOOR if stops else block.fate[lane]

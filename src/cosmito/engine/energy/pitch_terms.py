@@ -11,25 +11,22 @@ import math
 
 from cosmito.core.arrays import Record
 from cosmito.core.constants import SPEED_OF_LIGHT
-from cosmito.core.species import speed
 from cosmito.engine import block as rows
 from cosmito.engine.background import gradient_of
 from cosmito.engine.block import RUNNING, Batch, Physics
-from cosmito.engine.lanes import energy_of
+from cosmito.engine.lanes import energy_of, speed_of
 from cosmito.engine.schemes.scattering import scatter_after_flight
 from cosmito.engine.stages import stage
 from cosmito.gas import probe as channels
 from cosmito.gas.probe import gradient_at, vector_at
 from cosmito.numerics import maths
-from cosmito.numerics.compiler import inline, routine
+from cosmito.numerics.compiler import routine
 from cosmito.numerics.maths import clamp, smaller
 from cosmito.numerics.vectors import dot, load, shifted
 from cosmito.transport.interface import STREAMING
 
 #: A gradient that straddles a jump may change the momentum by no more than this in a step.
 _MOST = 0.3
-
-_speed = inline(speed)
 
 
 @stage
@@ -75,7 +72,7 @@ def _follow_flow(block: Record, batch: Batch) -> None:
         sheared = shear * time / math.sqrt(1 + 0.5 * smaller(block.flight.depth[lane], 2.0) ** 2)
         stretch, cosine = maths.exp(0.5 * clamp(sheared, -_MOST, _MOST)), block.pitch.cosine[lane]
         parallel = cosine / (stretch * stretch) - clamp(
-            acceleration * time / _speed(momentum, mass), -_MOST, _MOST
+            acceleration * time / speed_of(momentum, mass), -_MOST, _MOST
         )
         growth = math.sqrt(parallel * parallel + (1 - cosine * cosine) * stretch * stretch)
         block.pitch.cosine[lane], lanes.momentum[lane] = parallel / growth, momentum * growth

@@ -1,4 +1,4 @@
-"""What hadrons make along their paths, and the column of gas that packets cross. See processes.production."""
+"""The fragments, leptons and antiprotons that hadrons make along their paths. See processes.production."""
 
 import math
 
@@ -6,22 +6,12 @@ import numpy as np
 
 from cosmito.core.arrays import Floats, Record
 from cosmito.core.constants import GEV, MILLIBARN, SPEED_OF_LIGHT
-from cosmito.core.species import (
-    ANTIPROTON,
-    CHARGE_NUMBERS,
-    ELECTRON,
-    MASS_NUMBERS,
-    POSITRON,
-    PROTON,
-    momentum_from_energy,
-    speed,
-)
+from cosmito.core.species import ANTIPROTON, CHARGE_NUMBERS, ELECTRON, MASS_NUMBERS, POSITRON, PROTON
 from cosmito.engine import block as rows
 from cosmito.engine.block import RUNNING, Batch, Physics
-from cosmito.engine.energy.collisions import new_secondary
 from cosmito.engine.energy.loss_columns import fill_amounts
-from cosmito.engine.energy.momentum import table_place
-from cosmito.engine.lanes import ESCAPED, HELD, energy_of
+from cosmito.engine.energy.momentum import interpolate, table_place
+from cosmito.engine.lanes import ESCAPED, HELD, energy_of, momentum_of, new_secondary, speed_of
 from cosmito.engine.stages import stage
 from cosmito.gas import composition
 from cosmito.gas import probe as channels
@@ -56,17 +46,19 @@ _NUCLEAR_FACTORS = np.stack(
     [antiprotons.nuclear_factors(MASS_NUMBERS, each.mass_number) for each in spallation.TARGETS], axis=1
 )
 
-_speed, _momentum_of, _mass_per_hydrogen = (
-    inline(speed),
-    inline(momentum_from_energy),
-    inline(composition.mass_per_hydrogen),
-)
+_mass_per_hydrogen = inline(composition.mass_per_hydrogen)
 
 
 @inline
-def _between(row: Floats, place: float) -> float:
-    node = int(place)
-    return row[node] + (place - node) * (row[node + 1] - row[node])
+def _between(row: Floats, index: float) -> float:
+    """The value of a table at a fractional index."""
+    return interpolate(row, int(index), index - int(index))
+
+
+@inline
+def _proton_momentum(block: Record, lane: int) -> float:
+    """The momentum of a proton with the packet's speed."""
+    return block.transport.momentum[lane] * _PROTON_MASS / block.transport.mass[lane]
 
 
 @inline
@@ -85,16 +77,6 @@ def _place(block: Record, lane: int) -> float:
 
 
 @stage
-def add_grammage(block: Record) -> None:
-    """It is kept above 0, which stands for a run that does not tally it."""
-    lanes = block.transport
-    for lane in range(block.count):
-        rate = block.probe.value[channels.DENSITY, lane] * _speed(lanes.momentum[lane], lanes.mass[lane])
-        block.grammage[lane] += 0.5 * block.dt[lane] * (block.start.grammage_rate[lane] + rate) + 1e-300
-        block.start.grammage_rate[lane] = rate
-
-
-@stage
 def produce(block: Record, physics: Physics, batch: Batch) -> None:
     """Attempts are evenly spaced in the column, from a random start. A step ends at the next."""
     lanes, settings, attempts = block.transport, block.settings, physics.production.attempts
@@ -109,7 +91,7 @@ def produce(block: Record, physics: Physics, batch: Batch) -> None:
     for lane in range(block.count):
         momentum, mass, (hydrogen, helium) = lanes.momentum[lane], lanes.mass[lane], _densities(block, lane)
         least = _THRESHOLD if block.species[lane] == _PROTON else _LOWEST / _PROTON_MASS * mass
-        rate = block.scratch[lane] * _speed(momentum, mass) * (hydrogen + HELIUM_COUNTS * helium)
+        rate = block.scratch[lane] * speed_of(momentum, mass) * (hydrogen + HELIUM_COUNTS * helium)
         rate = rate if energy_of(momentum, mass) > least else 0.0
         used = 0.5 * block.dt[lane] * (block.start.attempt_rate[lane] + rate)
         left = block.until_attempt[lane] - used
@@ -163,7 +145,7 @@ def _make_fragments(
     )
     node, (hydrogen, helium) = int(along), _densities(block, lane)
     below, above = tables.cross_sections[node], tables.cross_sections[node + 1]
-    exposure *= MILLIBARN * _speed(momentum, mass)
+    exposure *= MILLIBARN * speed_of(momentum, mass)
     heavier, expected, carried, number = 1.0, 0.0, 0.0, 0
     for making in range(2):
         total = 0.0
@@ -189,7 +171,7 @@ def _make_leptons(
 ) -> None:
     """From the proton's tables at the same speed. A neutron gives the antiparticle."""
     tables, species, settings = physics.processes, block.species[lane], block.settings
-    momentum = block.transport.momentum[lane] * _PROTON_MASS / block.transport.mass[lane]
+    momentum = _proton_momentum(block, lane)
     (node, above), energy = table_place(momentum), energy_of(momentum, _PROTON_MASS)
     for lepton in (_ELECTRON, _POSITRON):
         share, outcome = 0.0, 0
@@ -197,9 +179,9 @@ def _make_leptons(
             product = tables.products[index]
             if product.species == lepton and tables.terms[product.term].species == _PROTON:
                 fill_amounts(block, tables.terms[product.term].target, lane, lane + 1)
-                rate = block.scratch[lane] * _between(tables.rates[product.term], node + above)
+                rate = block.scratch[lane] * interpolate(tables.rates[product.term], node, above)
                 outcome = product.outcome
-                share += rate * _between(tables.product_shares[index], node + above)
+                share += rate * interpolate(tables.product_shares[index], node, above)
         expected, carried = exposure * MASS_NUMBERS[species] * energy * share, 0.0
         chance = smaller(1.0, _LEPTONS * settings.secondaries * worth)
         words = random.philox(settings.seed, key, np.uint64(MOST_MADE + lepton))
@@ -208,7 +190,7 @@ def _make_leptons(
             by_proton = random.uniform(words[2]) * MASS_NUMBERS[species] < CHARGE_NUMBERS[species]
             kind, carried = lepton if by_proton else _ELECTRON + _POSITRON - lepton, expected / chance
             words = random.philox(settings.seed, key, np.uint64(2 * MOST_MADE + lepton))
-            born = _momentum_of(kinetic, settings.mass[lepton])
+            born = momentum_of(kinetic, settings.mass[lepton])
             new_secondary(block, batch, lane, words, kind, born, carried / kinetic)
         _book(block, batch, lane, expected, carried)
 
@@ -218,21 +200,15 @@ def _make_antiproton(
     block: Record, physics: Physics, batch: Batch, lane: int, key: np.uint64, exposure: float, worth: float
 ) -> None:
     tables, species, settings = physics.production, block.species[lane], block.settings
-    momentum = block.transport.momentum[lane] * _PROTON_MASS / block.transport.mass[lane]
+    momentum = _proton_momentum(block, lane)
     place = clamp(math.log(momentum / _FIRST_OUTCOME) * _PER_LOG_OUTCOME, 0.0, _OUTCOMES - 1.000001)
-    (hydrogen, helium), energy, factors = (
-        _densities(block, lane),
-        energy_of(momentum, _PROTON_MASS),
-        _NUCLEAR_FACTORS,
-    )
-    forward = _between(tables.antiproton_shares[0], place) * (
-        hydrogen * factors[0, 0, species] + helium * factors[0, 1, species]
-    )
-    backward = _between(tables.antiproton_shares[1], place) * (
-        hydrogen * factors[1, 0, species] + helium * factors[1, 1, species]
-    )
+    (hydrogen, helium), energy = _densities(block, lane), energy_of(momentum, _PROTON_MASS)
+    forward = hydrogen * _NUCLEAR_FACTORS[0, 0, species] + helium * _NUCLEAR_FACTORS[0, 1, species]
+    backward = hydrogen * _NUCLEAR_FACTORS[1, 0, species] + helium * _NUCLEAR_FACTORS[1, 1, species]
+    forward *= _between(tables.antiproton_shares[0], place)
+    backward *= _between(tables.antiproton_shares[1], place)
     expected, carried = (
-        exposure * MILLIBARN * _speed(momentum, _PROTON_MASS) * energy * (forward + backward),
+        exposure * MILLIBARN * speed_of(momentum, _PROTON_MASS) * energy * (forward + backward),
         0.0,
     )
     chance = smaller(1.0, _ANTIPROTONS * settings.secondaries * worth)
@@ -243,6 +219,6 @@ def _make_antiproton(
         kinetic = energy * draw_share(tables.antiproton_outcomes, part, momentum, random.uniform(words[1]))
         carried = expected / chance
         new_secondary(
-            block, batch, lane, words, _ANTIPROTON, _momentum_of(kinetic, _PROTON_MASS), carried / kinetic
+            block, batch, lane, words, _ANTIPROTON, momentum_of(kinetic, _PROTON_MASS), carried / kinetic
         )
     _book(block, batch, lane, expected, carried)

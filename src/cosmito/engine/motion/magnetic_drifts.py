@@ -14,10 +14,10 @@ particles that skip along it do.
 import math
 
 from cosmito.core.arrays import Array, Record, Vector
-from cosmito.core.species import speed
 from cosmito.engine import block as rows
 from cosmito.engine.background import evaluate_at_trial, gradient_of, wrap
 from cosmito.engine.block import Models, Physics
+from cosmito.engine.lanes import speed_of
 from cosmito.engine.motion import walls
 from cosmito.engine.motion.commit import moving_time
 from cosmito.engine.schemes.scattering import kicked
@@ -40,7 +40,7 @@ _MOST_STRIDES, _FASTEST = 32, 0.5
 #: K_A b has jumped if it changes by the first fraction in a step, and by the second times what gradients explain.
 _JUMP, _UNEXPLAINED = 0.2, 4.0
 
-_speed, _bohm_diffusion, _unscattered_share = inline(speed), inline(bohm_diffusion), inline(unscattered_share)
+_bohm_diffusion, _unscattered_share = inline(bohm_diffusion), inline(unscattered_share)
 
 
 @inline
@@ -48,7 +48,7 @@ def _bohm(block: Record, lane: int, inverse_field_strength: float) -> float:
     """Backward paths drift the other way."""
     lanes = block.transport
     charge = -lanes.charge[lane] if block.settings.backward else lanes.charge[lane]
-    velocity = _speed(lanes.momentum[lane], lanes.mass[lane])
+    velocity = speed_of(lanes.momentum[lane], lanes.mass[lane])
     return _bohm_diffusion(lanes.momentum[lane], velocity, charge, 1.0) * inverse_field_strength
 
 
@@ -78,7 +78,7 @@ def limit_by_drifts(block: Record) -> None:
     """From K_A and not from the drift itself, so that steps do not shrink just where a thin sheet is."""
     lanes, drift, settings = block.transport, block.drift, block.settings
     for lane in range(block.count):
-        velocity, diffusion = _speed(lanes.momentum[lane], lanes.mass[lane]), lanes.value[PARALLEL, lane]
+        velocity, diffusion = speed_of(lanes.momentum[lane], lanes.mass[lane]), lanes.value[PARALLEL, lane]
         varies = settings.diffusion_varies and diffusion > 0
         store(
             drift.k_gradient,
@@ -148,7 +148,7 @@ def _find_drifts(block: Record, models: Models, all_walls: Array) -> None:
         uneven = shifted(shifted(curl, -1.5 * twist, direction), -0.5, cross(direction, growth))
         velocity = scaled(taper, shifted(velocity, resolved * (3 * cosine * cosine - 1), uneven))
         velocity = scaled(hall, shifted(velocity, 1.0, cross(load(drift.taper_gradient, lane), direction)))
-        excess = norm(velocity) / (_FASTEST * _speed(lanes.momentum[lane], lanes.mass[lane]))
+        excess = norm(velocity) / (_FASTEST * speed_of(lanes.momentum[lane], lanes.mass[lane]))
         store(drift.velocity, lane, scaled(1 / larger(excess, 1.0), velocity))
         drift.turning[lane] = (
             -1.5 * resolved * taper * hall * cosine * dot(shifted(curl, -twist, direction), growth)
@@ -175,7 +175,7 @@ def _look_back(block: Record) -> None:
         block.unresolved[rows.CURRENT_SHEET, lane] += jumped & moves
         block.unresolved[rows.LARGE_ORBIT, lane] += (drift.too_fast[lane] != 0) & moves
     for lane in range(block.count if settings.focused else 0):
-        change = (drift.twist[lane] - drift.first_twist[lane]) / _speed(
+        change = (drift.twist[lane] - drift.first_twist[lane]) / speed_of(
             lanes.momentum[lane], lanes.mass[lane]
         )
         change = clamp(-1.5 * block.flight.share[lane] * change, -_FASTEST, _FASTEST)

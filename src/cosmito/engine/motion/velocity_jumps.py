@@ -76,6 +76,13 @@ def _diffusion_on(stencil: Record, side: int, lane: int, unit: Vector) -> float:
     return perpendicular + (parallel - perpendicular) * dot(load(stencil.directions[side], lane), unit) ** 2
 
 
+@inline
+def _variation(stencil: Record, lane: int) -> float:
+    """The sum of the changes in U from the centre to each side."""
+    ahead, centre, behind = load(stencil.ahead, lane), load(stencil.centre, lane), load(stencil.behind, lane)
+    return norm(shifted(ahead, -1.0, centre)) + norm(shifted(behind, -1.0, centre))
+
+
 @routine
 def _narrow(block: Record, axis: int) -> None:
     """Keep what is needed of the last samples, which become the outer ones.
@@ -84,14 +91,9 @@ def _narrow(block: Record, axis: int) -> None:
     """
     stencil = block.stencil
     for lane in range(block.count):
-        ahead, centre, behind = (
-            load(stencil.ahead, lane),
-            load(stencil.centre, lane),
-            load(stencil.behind, lane),
-        )
-        difference = shifted(ahead, -1.0, behind)
+        difference = shifted(load(stencil.ahead, lane), -1.0, load(stencil.behind, lane))
+        stencil.variation[lane] = _variation(stencil, lane)
         store(stencil.outer_difference, lane, difference)
-        stencil.variation[lane] = norm(shifted(ahead, -1.0, centre)) + norm(shifted(behind, -1.0, centre))
         normal, unit = unit_vector(difference)[0], along_axis(axis, 1.0)
         across = smaller(_diffusion_on(stencil, 0, lane, normal), _diffusion_on(stencil, 1, lane, normal))
         ahead_fraction = _diffusion_on(stencil, 0, lane, unit) / fastest_on(stencil, 0, lane)
@@ -114,9 +116,7 @@ def _settle(block: Record, axis: int) -> bool:
         variation, diffusion = stencil.variation[lane], stencil.least_diffusion[lane]
         rounding = 1e-9 * norm(load(stencil.centre, lane))
         agree = 0.5 * norm(shifted(outer, -3.0, inner)) <= _DISAGREEMENT * variation + rounding
-        centre = load(stencil.centre, lane)
-        inner_variation = norm(shifted(ahead, -1.0, centre)) + norm(shifted(behind, -1.0, centre))
-        agree &= inner_variation <= _INNER * variation + rounding  # or there is a narrow peak
+        agree &= _variation(stencil, lane) <= _INNER * variation + rounding  # or there is a narrow peak
         resolved = agree | (3 * span * variation * accuracy <= _PECLET * diffusion)
         fraction = stencil.fraction[lane]
         settles = (resolved | (fraction < _LEAST_SPAN)) & (stencil.settled[lane] == 0)

@@ -4,9 +4,9 @@ import math
 
 from cosmito.core.arrays import Record
 from cosmito.core.constants import SPEED_OF_LIGHT
-from cosmito.core.species import speed
 from cosmito.engine import block as rows
 from cosmito.engine.block import Models, Physics
+from cosmito.engine.lanes import speed_of
 from cosmito.engine.mean_free_path import resolved_length
 from cosmito.engine.motion import walls
 from cosmito.engine.schemes import ito
@@ -26,7 +26,7 @@ _SHEET, _OF_BATHED_PATH = 0.05, 0.01
 #: dt may be the greatest of these fractions of lambda / v, of the packet's age, and of the time until it is seen.
 _OF_SCATTERING, _OF_AGE, _OF_DEADLINE = 0.03, 0.05, 0.01
 
-_speed, _ito_limit = inline(speed), routine(ito.limit)
+_ito_limit = routine(ito.limit)
 
 
 def limit(block: Record, physics: Physics, models: Models) -> None:
@@ -37,7 +37,7 @@ def limit(block: Record, physics: Physics, models: Models) -> None:
         scale_coefficient(lanes, PARALLEL, lane, 0.0 if magnetised else 1.0)
         block.limits[rows.BY_LENGTH, lane] = 2 * lanes.value[PERPENDICULAR, lane] / (length * length)
 
-        path, flight.speed[lane] = flight.free_path[lane], _speed(lanes.momentum[lane], lanes.mass[lane])
+        path, flight.speed[lane] = flight.free_path[lane], speed_of(lanes.momentum[lane], lanes.mass[lane])
         steepness = 0.0
         if settings.analytic_gas:
             steepness = larger(

@@ -14,12 +14,11 @@ Diffusion across the field, streaming and the flow are those of engine.schemes.i
 import math
 
 from cosmito.core.arrays import Record
-from cosmito.core.species import speed
 from cosmito.engine import block as rows
 from cosmito.engine.background import evaluate_at_trial, wrap
 from cosmito.engine.block import RUNNING, Models, Physics
 from cosmito.engine.draws import draw_words
-from cosmito.engine.lanes import ESCAPED
+from cosmito.engine.lanes import ESCAPED, speed_of
 from cosmito.engine.mean_free_path import mean_free_path
 from cosmito.engine.motion import walls
 from cosmito.engine.schemes import ito
@@ -42,7 +41,6 @@ _ITERATIONS = 3
 #: The gradient of lambda at a flight's end is taken over this fraction of h.
 _DIFFERENCE = 0.01
 
-_speed = inline(speed)
 _ito_noise = routine(ito.noise)
 
 
@@ -88,8 +86,8 @@ def _choose_lengths(block: Record) -> None:
     for lane in range(block.count):
         dt, loss = block.dt[lane], block.here.loss_rate[lane]
         factor = clamp(1 + 0.5 * dt * (flight.k_growth[lane] - loss * flight.k_index[lane]), 0.5, 1.5)
-        before = _speed(lanes.momentum[lane], lanes.mass[lane])
-        velocity = _speed(lanes.momentum[lane] * (1 - 0.5 * dt * loss), lanes.mass[lane])
+        before = speed_of(lanes.momentum[lane], lanes.mass[lane])
+        velocity = speed_of(lanes.momentum[lane] * (1 - 0.5 * dt * loss), lanes.mass[lane])
         flight.centring[lane] = factor * before / velocity
         path, flown = flight.centring[lane] * flight.free_path[lane], velocity * dt
         length = flight.length[lane] = flight_length(path, flown)
