@@ -110,8 +110,7 @@ TRACE = record(
     rows("arc", "dt", "time", "shortest", "done", "stride", "error_ratio", "resolution", "sense", "log_area"),
 )
 
-#: Where each lane's trace ended: its sense along the line, its last heading, and ln of the tube's growth in
-#: area.
+#: Where each lane's trace ended: its sense along the line, its last heading, and ln of the tube's growth in area.
 TRACED = record(rows("position", "heading", shape=(3,)), rows("sense", "log_area", "before_kink"))
 
 #: The drift velocity around a packet, along one axis.
@@ -131,12 +130,10 @@ STENCIL = record(
     ),
 )
 
-#: See engine.motion.magnetic_drifts. A potential is K_A b, a twist K_A b . curl b, and a steepness an inverse
-#: length.
+#: See engine.motion.magnetic_drifts. A potential is K_A b, a twist K_A b . curl b, and a steepness an inverse length.
 DRIFT = record(
-    rows(
-        "first_potential", "k_gradient", shape=(3,)
-    ),  # at the start of the step; the second is grad ln K_par
+    # These are from the start of the step. `k_gradient` is grad ln K_par.
+    rows("first_potential", "k_gradient", shape=(3,)),
     rows("first_twist", "first_steepness", "scale", "k_parallel"),
     rows("potential", "velocity", "taper_gradient", shape=(3,)),  # where it was last evaluated
     rows("twist", "steepness", "taper", "turning", "too_fast"),  # `turning` is d atanh(mu) / dt
@@ -181,13 +178,14 @@ _STATE = [
     ("ito", ITO_STATE),
     ("walk", WALK_STATE),
 ]
-#: The same, but set before it is read.
+#: These also stay with a packet. They are set before they are read, and so need no clearing.
 _UNCLEARED = [("kernel", KERNEL), ("streaming", STREAMING), ("pitch", PITCH_STATE)]
-#: The rows that are cleared when a packet is loaded; and these with those of the transport model.
+#: The number of rows that are cleared when a packet is loaded.
 CLEARED_ROWS = np.dtype(_STATE).itemsize // (8 * WIDTH)
 COPIES_LEFT_ROW = np.dtype(_STATE).fields["copies_left"][1] // (8 * WIDTH)  # type: ignore[index]
 #: The last of the cleared rows, which only the walk uses.
 WALK_ROWS = WALK_STATE.itemsize // (8 * WIDTH)
+#: The number of all the rows that stay with a packet, including those of the transport model.
 PERSISTENT_ROWS = np.dtype(_STATE + _UNCLEARED + PERSISTENT).itemsize // (8 * WIDTH)
 
 BLOCK = np.dtype(
@@ -255,8 +253,7 @@ class Physics(NamedTuple):
     walls: Array = np.zeros(0, WALL)
     #: [quantity, species, node]: see engine.survey.
     survey: Floats = np.zeros((0, 0, 0))
-    #: See engine.reversal. Each aim is the centre and the half-widths of a box about a source, and its least
-    #: scale.
+    #: See engine.reversal. Each aim is the centre and the half-widths of a box about a source, and its least scale.
     weight_rates: Floats = np.zeros((0, 0))
     aims: Floats = np.zeros((0, 7))
     #: See transport.scattering_tables.
@@ -272,17 +269,15 @@ class Batch(NamedTuple):
     """The work of one call."""
 
     packets: Array = np.zeros(0, PACKET)  # advanced in place
-    extras: Array = np.zeros(
-        0, PACKET
-    )  # receives secondaries (RUNNING), samples along paths (held), and copies
+    # Receives secondaries (RUNNING), samples along paths (held), and copies.
+    extras: Array = np.zeros(0, PACKET)
     budget: Array = np.zeros((0, 0), np.int64)  # [row, digit], as numerics.exact_sum adds to it
     persistent: Array = np.zeros((0, 0), np.int64)  # the block's persistent rows
     # [sink, lane], with as many sinks as the run has: energy spent, and -d ln p / dt at the start and here.
     spent: Floats = np.zeros((0, 0))
     start_loss_rates: Floats = np.zeros((0, 0))
     loss_rates: Floats = np.zeros((0, 0))
-    # [entry, row or sink]: the persistent rows and `start_loss_rates` of packets whose copies are waiting for
-    # a lane.
+    # [entry, row or sink]: the persistent rows and `start_loss_rates` of packets whose copies are waiting for a lane.
     copies: Array = np.zeros((0, 0), np.int64)
     copied_loss_rates: Floats = np.zeros((0, 0))
 

@@ -36,7 +36,7 @@ def find_place(block: Record, mesh: FieldMesh, lane: int) -> tuple[int, int, Pla
 
 @inline
 def cells_crossed(block: Record, lane: int, move: Vector) -> float:
-    """The square of their number."""
+    """The square of the number of cells that a move crosses."""
     total = 0.0
     for axis in range(3):
         total += dot(load(block.kernel.normals[axis], lane), move) ** 2
@@ -45,14 +45,14 @@ def cells_crossed(block: Record, lane: int, move: Vector) -> float:
 
 @inline
 def inverse_volume(mesh: FieldMesh, tier: Record, place: Place) -> float:
-    """Of the cell."""
+    """One over the volume of the cell at a place."""
     cells = mesh.levels[place[1]].cells
     return cells[0] * cells[1] * cells[2] / (tier.sides[0] * tier.sides[1] * tier.sides[2])
 
 
 @stage
 def read_cosmic_rays(block: Record, models: Models) -> None:
-    """Fill the transport model's `cosmic_rays`. A field is at least a share of the packet's own kernel."""
+    """Fill the transport model's `cosmic_rays`. A field is at least a fraction of the packet's own kernel."""
     mesh, lanes = models.cosmic_rays, block.transport
     for lane in range(block.count):
         band, rank, place = find_place(block, mesh, lane)

@@ -38,7 +38,9 @@ _WANTED = {
 _OF_THE_REST = 0.4
 #: A packet should make this many attempts in its life, and at most the second number before it is destroyed.
 _ATTEMPTS, _MOST_ATTEMPTS = 2.0, 200.0
-_PROTON_CROSS_SECTION, _TRIED = 25 * MILLIBARN, 2048
+_PROTON_CROSS_SECTION = 25 * MILLIBARN
+#: The column is estimated from this many primaries.
+_TRIED = 2048
 #: For `rough_abundances`: the hydrogen nuclei per cm^2 that a nucleus crosses, and the least abundance.
 _GALACTIC_COLUMN, _TRACE = 2e24, 1e-7
 _PER_NUCLEON = kinetic_energy(PROPER_SPEEDS * PROTON.mass * SPEED_OF_LIGHT, PROTON.mass) / GEV
@@ -68,12 +70,12 @@ def production_tables(problem: Problem, births: Array, counts: Floats, horizon: 
         return tables
     channels = spallation.fragmentation()
     first = np.searchsorted(channels.parents, np.arange(len(SPECIES) + 1))
-    share = problem.secondaries / _USUAL_SECONDARIES
+    factor = problem.secondaries / _USUAL_SECONDARIES
     return tables._replace(
         first=first,
         fragments=channels.fragments,
         cross_sections=np.ascontiguousarray(channels.cross_sections.transpose(2, 0, 1), np.float32),
-        log_weights=_log_weights(injected, _leaky_box(injected, column), share * packets),
+        log_weights=_log_weights(injected, _leaky_box(injected, column), factor * packets),
     )
 
 
@@ -88,7 +90,7 @@ def _by_node(records: Array, values: Floats) -> Floats:
 
 
 def _filled_logarithm(above: Floats, below: Floats) -> Floats:
-    """Of a ratio at the nodes. Those without one take it from their neighbours."""
+    """The logarithm of a ratio at each node. Nodes where it is not defined take it from their neighbours."""
     known = np.flatnonzero((above > 0) & (below > 0))
     if not len(known):
         return np.full(len(above), 600.0)  # so heavy that none is made
@@ -102,17 +104,13 @@ def _columns(problem: Problem, births: Array, horizon: float) -> Floats:
     tried, random, found = births[np.arange(_TRIED) * len(births) // _TRIED], np.random.default_rng(0), []
     ages, normals = random.random((_TRIED, 1)), random.normal(size=(_TRIED, 3))
     tried["time"] = time = float(births["time"].min())
-    start, model = (
-        wrapped(tried["position"], *problem.wrapping),
-        (problem.transport.kernel(), problem.transport.parameters),
-    )
+    start = wrapped(tried["position"], *problem.wrapping)
+    model = (problem.transport.kernel(), problem.transport.parameters)
     size = float(np.min(problem.walls["size"][problem.walls["reflects"] == 0], initial=np.inf))
     for proper in PROPER_SPEEDS[::2]:
         tried["momentum"] = proper * MASSES[tried["species"]] * SPEED_OF_LIGHT
-        here, velocity = (
-            evaluate(*model, problem.gas, tried, start).finite(),
-            speed(proper * SPEED_OF_LIGHT, 1.0),
-        )
+        here = evaluate(*model, problem.gas, tried, start).finite()
+        velocity = speed(proper * SPEED_OF_LIGHT, 1.0)
         diffusion = np.median(np.nan_to_num(here.values[0] + 2 * here.values[1])) / 3 + 1.0
         flow = np.median(np.linalg.norm(here.velocity, axis=1)) + 1e-10
         stay = min(horizon, max(min(size**2 / (2 * diffusion), size / flow), size / velocity), 1e20)

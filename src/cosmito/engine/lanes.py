@@ -13,7 +13,7 @@ from cosmito.numerics.exact_sum import add_exactly
 
 HELD, ESCAPED, BELOW_FLOOR = int(Fate.HELD), int(Fate.ESCAPED), int(Fate.BELOW_FLOOR)
 
-#: Stands in, for one look around, for the unknown lifetime of a packet in a steady state.
+#: In a steady state a packet's lifetime is unknown at first, so this is taken for it until its rates have been found.
 _LONG_TIME = 1e15
 
 #: Every packet passes close to a null of the field now and then, which does no harm.
@@ -26,8 +26,7 @@ energy_of, momentum_of, speed_of = inline(kinetic_energy), inline(momentum_from_
 def refill(block: Record, batch: Batch) -> None:
     """Store the packets that are done, and give their lanes to new ones. Lanes in use stay contiguous."""
     settings = block.settings
-    # Where a step is corrected or checked from the state at its end, a packet stays for one more, of zero
-    # length.
+    # Where a step is corrected or checked from the state at its end, a packet stays for one more, of zero length.
     settles = (
         settings.momentum_changes
         or settings.weights_change
@@ -87,10 +86,8 @@ def _load_packet(block: Record, batch: Batch, lane: int) -> None:
     block.weight[lane], block.floor[lane] = packet.weight, settings.floor[packet.species]
     block.duration[lane] = block.deadline[lane] = settings.end - packet.time
     block.start.momentum[lane] = particle.momentum[lane] = packet.momentum
-    particle.mass[lane], particle.charge[lane] = (
-        settings.mass[packet.species],
-        settings.charge[packet.species],
-    )
+    particle.mass[lane] = settings.mass[packet.species]
+    particle.charge[lane] = settings.charge[packet.species]
     particle.source[lane], particle.anchor_step[lane] = packet.source, 0.0
     particle.horizon[lane] = settings.horizon if settings.horizon < math.inf else _LONG_TIME
     for axis in range(3):
@@ -105,7 +102,7 @@ def _load_packet(block: Record, batch: Batch, lane: int) -> None:
         )
     block.grammage[lane] = packet.grammage
     if settings.focused:
-        block.pitch.cosine[lane], block.pitch.share[lane] = packet.pitch_cosine, 1.0
+        block.pitch.cosine[lane], block.pitch.time_fraction[lane] = packet.pitch_cosine, 1.0
         block.pitch.flux_error[lane] = 0.0
         block.pitch.age[lane], block.pitch.shows_dipole[lane] = packet.time - packet.birth_time, 1.0
     if settings.collides:  # collisions have no memory, so each interval may draw afresh
@@ -117,7 +114,8 @@ def _load_packet(block: Record, batch: Batch, lane: int) -> None:
 def _store(block: Record, batch: Batch, lane: int) -> None:
     settings, packet = block.settings, batch.packets[block.slot[lane]]
     fate = block.fate[lane]
-    if block.is_copy[lane]:  # it has no record of its own. One that nothing needs is written, but not counted
+    if block.is_copy[lane]:
+        # A copy has no record of its own, so it takes the next of the extras, and keeps it only if it is needed.
         batch.extras[block.extras] = packet
         packet = batch.extras[block.extras]
         block.extras += fate != GONE and not (settings.steady and fate == HELD)
@@ -125,10 +123,8 @@ def _store(block: Record, batch: Batch, lane: int) -> None:
     packet.momentum, packet.weight = block.transport.momentum[lane], block.weight[lane]
     packet.grammage = block.grammage[lane]
     if settings.down_gradient:
-        packet.streaming_velocity, packet.streaming_speed = (
-            block.streaming.velocity[lane],
-            block.streaming.speed[lane],
-        )
+        packet.streaming_velocity = block.streaming.velocity[lane]
+        packet.streaming_speed = block.streaming.speed[lane]
         packet.root_diffusion = math.sqrt(block.streaming.diffusion[lane])
     if settings.focused:
         packet.pitch_cosine = block.pitch.cosine[lane]
@@ -152,7 +148,7 @@ def _store(block: Record, batch: Batch, lane: int) -> None:
 def new_secondary(
     block: Record, batch: Batch, lane: int, words: random.Words, species: int, momentum: float, weight: float
 ) -> None:
-    """It is born where the lane's packet is. The last two of the random words become its id."""
+    """Add a secondary where the lane's packet is. The last two of the random words become its id."""
     child = new_packet(block, batch, lane)
     child.id = random.joined(words[2], words[3]) | PRODUCED
     child.species, child.momentum, child.weight, child.grammage = species, momentum, weight, 0.0
@@ -171,10 +167,8 @@ def new_packet(block: Record, batch: Batch, lane: int) -> Record:
     if block.settings.focused:
         packet.pitch_cosine = block.pitch.cosine[lane]
     packet.momentum, packet.weight = block.transport.momentum[lane], block.weight[lane]
-    packet.generation, packet.time = (
-        min(block.generation[lane], 65534),
-        block.start_time[lane] + block.elapsed[lane],
-    )
+    packet.generation = min(block.generation[lane], 65534)
+    packet.time = block.start_time[lane] + block.elapsed[lane]
     for axis in range(3):
         packet.position[axis] = block.position[axis, lane]
     return packet

@@ -88,7 +88,7 @@ def advance(
         # Commit the motion that needs no test.
         scheme.drift(block)
         scheme.noise(block)
-        coefficient_jumps.judge_kicks_at_jumps(block, models)
+        coefficient_jumps.accept_kicks_at_jumps(block, models)
         if not commit.move(block, models):
             return rows.BAD_STEP
         magnetic_drifts.follow_magnetic_drifts(block, models, physics)

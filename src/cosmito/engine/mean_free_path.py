@@ -36,7 +36,7 @@ def find_free_paths(block: Record) -> None:
         diffusion = lanes.value[PARALLEL, lane]
         varies = (diffusion > 0) & (diffusion < FREE_FLIGHT)
         slope = scaled(1 / diffusion, load(lanes.gradient[PARALLEL], lane)) if varies else (0.0, 0.0, 0.0)
-        store(flight.path_slope, lane, slope)
+        store(flight.grad_log_path, lane, slope)
         flight.free_path[lane] = mean_free_path(block, lane, diffusion)
         flight.path_gradient[lane] = dot(load(block.here.direction, lane), slope)
         flight.k_growth[lane] = lanes.per_time[PARALLEL, lane] / diffusion if varies else 0.0

@@ -24,14 +24,13 @@ from cosmito.numerics import random
 from cosmito.numerics.compiler import routine
 from cosmito.numerics.vectors import norm
 
+#: The spacing of samples in ln(age), and t0 as a fraction of the packet's shortest time scale.
 _SPACING, _FIRST = 0.35, 0.2
 #: Where the gas or the coefficients vary, a packet may meet its end within this many rms steps of its birth.
 _STEPS = 8.0
-#: With a focus, a stratum is at least the first fraction of the age. Outside it, the spacing in ln(age) is
-#: the second.
+#: With a focus, a stratum is at least the first fraction of the age. Outside it, the spacing in ln(age) is the second.
 _FINEST, _OUTSIDE = 0.01, 1.5
-#: The ids of a path's samples step by 2^63 over the golden ratio, so that keeping the smallest thins it
-#: evenly.
+#: The ids of a path's samples step by 2^63 over the golden ratio, so that keeping the smallest thins it evenly.
 _GOLDEN = uint64(0x4F1BBCDCBFA53E0B)
 
 
@@ -84,7 +83,7 @@ def _next_in_strata(block: Record, batch: Batch, lane: int) -> float:
 
 @routine
 def _take_sample(block: Record, batch: Batch, lane: int, time: float) -> None:
-    """It stands for this much `time` of the path."""
+    """Add a sample that stands for this much `time` of the path."""
     settings, sample = block.settings, new_packet(block, batch, lane)
     a, b, _, _ = random.draw(settings.seed, block.id[lane], 0, settings.interval, random.PATH_SAMPLE)
     number = random.joined(a, b) + uint64(block.samples[lane]) * _GOLDEN

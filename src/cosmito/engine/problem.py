@@ -163,7 +163,7 @@ class Problem:
         return np.where(ends, [np.maximum(left, domain.left), np.minimum(right, domain.right)], [left, right])
 
     def enclosure(self) -> Enclosure:
-        """What a bath must know."""
+        """The walls, the gas and the transport, from which a bath builds its boundary layer."""
         if 0 not in self.walls["reflects"]:
             raise InputError(
                 "A Bath needs a wall to enter by. Give an absorbing boundary, or gas with an open face."

@@ -17,7 +17,7 @@ from cosmito.core.arrays import Floats, Record
 from cosmito.engine.background import drift_velocity, fastest_diffusion
 from cosmito.engine.block import GONE, RUNNING, Batch, Physics
 from cosmito.engine.energy.loss_columns import fill_amounts
-from cosmito.engine.energy.momentum import interpolate, table_place
+from cosmito.engine.energy.momentum import interpolate, momentum_node
 from cosmito.engine.lanes import new_packet
 from cosmito.engine.path_samples import begin_sampling
 from cosmito.engine.stages import stage
@@ -28,11 +28,13 @@ from cosmito.numerics.vectors import norm
 from cosmito.processes.tables import MOMENTA, ProcessTables
 from cosmito.transport.interface import MOMENTUM
 
-#: A path that collisions have dimmed by this optical depth survives with a chance of a half.
-_DIM = 2.5
-#: A stratum spans at most this much of the path's age, of its time to lose or change momentum, and, in rms
-#: distance, of the way to the nearest source; and this many lengths of the gas, if it makes secondaries.
-_OF_AGE, _OF_LOSS, _OF_DISTANCE, _OF_GAS = 0.3, 0.05, 0.3, 4.0
+#: A path that has crossed this optical depth to collisions plays Russian roulette, and half of such paths survive.
+_ROULETTE_DEPTH = 2.5
+#: A stratum lasts at most these fractions of the path's age, and of its time to lose or change momentum.
+_OF_AGE, _OF_LOSS = 0.3, 0.05
+#: The rms distance covered in a stratum is at most this fraction of the way to the nearest source and, where there are
+#: collisions, this many length scales of the gas.
+_OF_DISTANCE, _OF_GAS = 0.3, 4.0
 
 
 def weight_rates(tables: ProcessTables) -> Floats:
@@ -50,7 +52,7 @@ def find_backward_weight_rate(block: Record, physics: Physics) -> None:
     for lane in range(block.count):
         first, last = min(first, block.species[lane]), max(last, block.species[lane])
         block.here.weight_rate[lane] = 0.0
-        block.table_node[lane], block.table_values[0, lane] = table_place(block.transport.momentum[lane])
+        block.table_node[lane], block.table_values[0, lane] = momentum_node(block.transport.momentum[lane])
     # Paths of one species start together, so few species are in a block.
     for species in range(first, last + 1):
         present = False
@@ -80,7 +82,7 @@ def sample_backward(block: Record, physics: Physics, batch: Batch) -> None:
         if not (
             fresh
             or due
-            or block.optical_depth[lane] > _DIM
+            or block.optical_depth[lane] > _ROULETTE_DEPTH
             or block.transport.momentum[lane] > settings.ceiling
         ):
             continue
@@ -101,7 +103,7 @@ def sample_backward(block: Record, physics: Physics, batch: Batch) -> None:
                 block.transport.horizon[lane] = smaller(
                     block.elapsed[lane] + 5 * block.sample_scale[lane], settings.horizon
                 )
-        if block.optical_depth[lane] > _DIM:
+        if block.optical_depth[lane] > _ROULETTE_DEPTH:
             block.optical_depth[lane] -= math.log(2)
             block.weight[lane] *= 2
             block.fate[lane] = RUNNING if random.uniform(words[1]) < 0.5 else GONE
@@ -112,13 +114,13 @@ def sample_backward(block: Record, physics: Physics, batch: Batch) -> None:
 @routine
 def _stratum_length(block: Record, aims: Floats, lane: int) -> float:
     here, momentum = block.here, block.transport.momentum[lane]
-    reach = _OF_GAS * block.probe.resolution[lane] if here.collision_rate[lane] > 0 else math.inf
+    max_rms = _OF_GAS * block.probe.resolution[lane] if here.collision_rate[lane] > 0 else math.inf
     for aim in aims:
         squared = 0.0
         for axis in range(3):
             squared += larger(0.0, abs(block.probe.position[axis, lane] - aim[axis]) - aim[3 + axis]) ** 2
-        reach = smaller(reach, larger(aim[6], _OF_DISTANCE * math.sqrt(squared)))
-    moving = (2 * fastest_diffusion(block, lane) / reach + norm(drift_velocity(block, lane))) / reach
+        max_rms = smaller(max_rms, larger(aim[6], _OF_DISTANCE * math.sqrt(squared)))
+    moving = (2 * fastest_diffusion(block, lane) / max_rms + norm(drift_velocity(block, lane))) / max_rms
     changing = (
         abs(here.loss_rate[lane])
         + here.collision_rate[lane]

@@ -64,10 +64,10 @@ SETTINGS = np.dtype(
         ("lowest_injected", "f8"),  # the least momentum of any source
         ("longest_stratum", "f8"),  # see engine.reversal
         ("levelling_rate", "f8"),  # about 1 / the global step: see engine.streaming
-        ("newborn", "f8"),  # the share of the packets that are born in that step
+        ("newborn", "f8"),  # the fraction of the packets that are born in a global step
         ("top_speed", "f8"),  # the largest component of the velocity on a mesh
         ("tracing_tolerance", "f8"),
-        ("cell_size", "f8"),  # of its coarsest level
+        ("cell_size", "f8"),  # of the mesh's coarsest level
         ("corner", "f8", (3,)),
         ("period", "f8", (3,)),  # of the boundary, or 0
         ("mass", "f8", (len(SPECIES),)),

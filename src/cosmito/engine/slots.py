@@ -9,7 +9,7 @@ NEEDED: dict[str, Callable[[Any], bool]] = {
     "read_cosmic_rays": lambda run: run.reads_cosmic_rays,
     "find_free_paths": lambda run: run.focused,
     "refract_at_kinks": lambda run: run.focused and run.field_may_jump,
-    "judge_kicks_at_jumps": lambda run: run.focused and run.diffusion_varies and run.has_k_perp,
+    "accept_kicks_at_jumps": lambda run: run.focused and run.diffusion_varies and run.has_k_perp,
     "finish_flights": lambda run: run.focused,
     "choose_headings": lambda run: run.down_gradient,
     "limit_by_cosmic_rays": lambda run: run.nonlinear,

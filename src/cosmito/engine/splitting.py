@@ -40,14 +40,14 @@ def split_packets(block: Record, batch: Batch, models: Models) -> None:
         block.scratch[lane] = maths.log(block.transport.trial[0, lane])
     for lane in range(block.count if block.settings.backward else 0):
         momentum = larger(block.transport.momentum[lane], block.settings.lowest_injected)
-        worth = _INDEX * math.log(batch.packets[block.slot[lane]].birth_momentum / momentum)
-        block.scratch[lane] += larger(0.0, worth + math.log(block.weight[lane]) + block.importance[lane])
+        log_boost = _INDEX * math.log(batch.packets[block.slot[lane]].birth_momentum / momentum)
+        block.scratch[lane] += larger(0.0, log_boost + math.log(block.weight[lane]) + block.importance[lane])
     for lane in range(block.count):
         change = block.scratch[lane] - block.importance[lane]
         if not abs(change) < math.inf:
             block.bad_importance = lane + 1
         elif abs(change) > _WINDOW and block.fate[lane] == RUNNING:
-            _play(block, batch, lane, change)
+            _split_or_roulette(block, batch, lane, change)
 
 
 @stage
@@ -63,13 +63,11 @@ def limit_by_importance(block: Record) -> None:
 
 
 @routine
-def _play(block: Record, batch: Batch, lane: int, change: float) -> None:
+def _split_or_roulette(block: Record, batch: Batch, lane: int, change: float) -> None:
     settings, weight = block.settings, block.weight[lane]
     if change < 0:
-        word = random.draw(settings.seed, block.id[lane], block.step[lane], settings.interval, random.SPLIT)[
-            3
-        ]
-        survives = random.uniform(word) < math.exp(change)
+        words = random.draw(settings.seed, block.id[lane], block.step[lane], settings.interval, random.SPLIT)
+        survives = random.uniform(words[3]) < math.exp(change)
         block.weight[lane] = weight * math.exp(-change) if survives else 0.0
         block.importance[lane] += change
         energy = energy_of(block.transport.momentum[lane], block.transport.mass[lane])
@@ -103,7 +101,7 @@ def load_copies(block: Record, batch: Batch) -> None:
 
 @routine
 def _load_copy(block: Record, batch: Batch, lane: int) -> None:
-    """It starts with a step of no length, since the last one is already finished."""
+    """A copy starts with a step of no length, since the last one is already finished."""
     settings, top = block.settings, block.stacked - 1
     for row in range(len(batch.persistent)):
         batch.persistent[row, lane] = batch.copies[top, row]

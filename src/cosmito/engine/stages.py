@@ -94,7 +94,7 @@ def reverse_gas(block: Record, probe: Record) -> None:
 
 @stage
 def reverse_coefficients(block: Record, lanes: Record, probe: Record) -> None:
-    """The same for the coefficients."""
+    """Change between the true coefficients and those which a backward path sees."""
     for lane in range(probe.count if block.settings.streams or block.settings.time_dependent else 0):
         for row in (lanes.value, lanes.trial, lanes.per_log_momentum):
             row[STREAMING, lane] = -row[STREAMING, lane]

@@ -12,9 +12,12 @@ from cosmito.engine import block as rows
 from cosmito.engine.faults import NEVER_LEAVE, describe_packet
 from cosmito.errors import RunError
 
-#: A packet's pace is judged over at least this many steps. Its step has collapsed if, at that pace, it would need the
-#: second number to finish. The third is as many as its random numbers allow.
-_WINDOW, _HOPELESS, _MOST_STEPS = 2**17, 1e10, 2**31
+#: A packet's pace is measured over at least this many steps.
+_WINDOW = 2**17
+#: Its step has collapsed if, at that pace, it would need this many more to finish.
+_HOPELESS = 1e10
+#: The counter of its random numbers allows this many steps.
+_MOST_STEPS = 2**31
 #: In a steady state, a packet is trapped if it has taken the first number of steps, and has made no progress since it
 #: had taken the given fraction of them. A packet that diffuses freely makes progress far more often than that.
 _PATIENCE, _LAST_PROGRESS = 2e6, 1 / 64

@@ -19,7 +19,7 @@ from cosmito.transport.interface import MOMENTUM, STREAMING
 
 #: The rms step, in cells.
 CELLS = 0.5
-#: The gradient that a gas function's length scale may have.
+#: The gradient that a gas function's length scale may have before a warning is due.
 _STEEPEST = 1.2
 #: One step may happen to see little of a change in time, so an earlier estimate fades by this factor a step.
 _MEMORY = 0.8
@@ -27,11 +27,13 @@ _MEMORY = 0.8
 _FLOW, _TIME = 0.05, 0.1
 #: The systematic change in ln p, and the rms change by momentum diffusion.
 _MOMENTUM, _MOMENTUM_RMS = 0.03, 0.07
-#: What varies in time gets at least the first, and needs at most the second, number of steps in a run.
+#: Where anything varies in time, the limit for it gives a run between these numbers of steps.
 _FEWEST_STEPS, _MOST_STEPS = 64.0, 1e6
-#: It starts with steps of which a run would take this many. A step spans this much of an oscillation's phase,
-#: whose amplitude and frequency are judged from peaks that fade by this factor a step.
-_FIRST_STEPS, _PHASE, _PEAK_MEMORY = 3e4, 0.15, 0.998
+#: The first step is then so short that a run would take this many.
+_FIRST_STEPS = 3e4
+#: A step spans this much of an oscillation's phase. Its amplitude and frequency are estimated from peaks, which fade
+#: by this factor a step.
+_PHASE, _PEAK_MEMORY = 0.15, 0.998
 #: An oscillation of less than this relative amplitude need not be followed.
 _FAINT = 2e-3
 #: The rms step, in cells of the cosmic-ray fields' mesh.
@@ -45,7 +47,7 @@ _OVERSHOOT = 1e-3
 
 @inline
 def coefficient_scale(block: Record, k: int, lane: int) -> float:
-    """What a change in a coefficient is judged against. One far below the other matters little, and may vanish."""
+    """What a change in a coefficient is compared with. One far below the other matters little, and may vanish."""
     value = block.transport.value[k, lane]
     return value if k == MOMENTUM else larger(value, 0.01 * fastest_diffusion(block, lane))
 
@@ -100,9 +102,9 @@ def limit_by_cosmic_rays(block: Record) -> None:
     """Each packet takes as many steps as it needs to see the fields on its way, so the fastest hold up no others."""
     accuracy = block.settings.accuracy
     for lane in range(block.count):
-        spreading = cells_diffused(block, lane)
+        diffusing = cells_diffused(block, lane)
         drifting = math.sqrt(cells_crossed(block, lane, drift_velocity(block, lane)))
-        rate = larger(spreading * (accuracy / _OF_KERNEL) ** 2, drifting * accuracy / _OF_KERNEL)
+        rate = larger(diffusing * (accuracy / _OF_KERNEL) ** 2, drifting * accuracy / _OF_KERNEL)
         block.limits[rows.BY_COSMIC_RAYS, lane] = smaller(
             rate, MOST_IN_GLOBAL_STEP * accuracy**2 / block.duration[lane]
         )
@@ -112,11 +114,9 @@ def limit_by_cosmic_rays(block: Record) -> None:
 def limit_by_momentum(block: Record) -> None:
     lanes, accuracy = block.transport, block.settings.accuracy
     for lane in range(block.count):
-        momentum, loss, adiabatic = (
-            lanes.momentum[lane],
-            block.here.loss_rate[lane],
-            block.here.expansion[lane] * (1 / 3),
-        )
+        momentum = lanes.momentum[lane]
+        loss = block.here.loss_rate[lane]
+        adiabatic = block.here.expansion[lane] * (1 / 3)
         gross = abs(loss - adiabatic) + abs(adiabatic)  # gain and loss may cancel, and each still change
         to_floor = loss * momentum / (momentum * (1 + _OVERSHOOT) - block.floor[lane])
         block.limits[rows.BY_MOMENTUM, lane] = larger(gross * (accuracy / _MOMENTUM), to_floor)

@@ -36,7 +36,7 @@ _ROUNDS = 4096
 _SAMPLE = 20_000
 #: Strides shrink near a wall to a twentieth of this many times the thickness of a bath's layer.
 _LAYER_SCALE = 2.0
-#: Splitting is judged once a batch has gained this many packets. Each takes this many bytes, at the peak.
+#: The memory for copies is checked once a batch has gained this many. Each takes this many bytes, at the peak.
 _MANY_COPIES, _PER_PACKET = 100_000, 2 * PACKET.itemsize + 24
 
 
@@ -107,7 +107,7 @@ class Stepper:
         self._importance_parameters, self._packet_count = problem.importance.parameters(run), packet_count
 
     def importance_of(self, records: Array) -> Floats:
-        """As `aim` fitted it; 1 if the run has none."""
+        """The importance of packets, as `aim` fitted it. It is 1 if the run has none."""
         if self.problem.importance is None:
             return np.ones(len(records))
         return self.problem.importance.values(self._importance_parameters, self.problem.wrapping, records)
@@ -118,11 +118,8 @@ class Stepper:
         settings["backward"] = settings["weights_change"] = True
         settings["collides"] = False
         settings["lowest_injected"] = min(source.sampler.lowest for source in self.problem.sources)
-        settings["ceiling"], settings["longest_stratum"], self._extras_per_round = (
-            ceiling,
-            longest_stratum,
-            2 * LANES,
-        )
+        settings["ceiling"], settings["longest_stratum"] = ceiling, longest_stratum
+        self._extras_per_round = 2 * LANES  # a sample and a copy in each lane
         scales = physics.scales.copy()
         scales[np.flatnonzero(physics.columns["sink"] >= 0)] *= -1
         self._physics = physics._replace(
@@ -130,7 +127,7 @@ class Stepper:
         )
 
     def begin(self, interval: Interval) -> None:
-        """All ranks call this together."""
+        """Prepare the gas and the kernels for an interval. All ranks call this together."""
         settings, gas = self._settings, self.problem.gas
         settings["interval"], settings["end"] = interval.number, interval.end
         if self._models is not None and not settings["time_dependent"]:
@@ -163,7 +160,7 @@ class Stepper:
         )
 
     def use_fields(self, mesh: FieldMesh, levelling_rate: float, newborn: float) -> None:
-        """A non-linear run calls this after `begin`."""
+        """Take the cosmic-ray fields of a non-linear run, which calls this after `begin`."""
         assert self._models is not None
         self._models = self._models._replace(cosmic_rays=mesh)
         self._settings["levelling_rate"], self._settings["newborn"] = levelling_rate, newborn

@@ -106,10 +106,8 @@ def _look(block: Record, models: Models, walls: Array, lane: int) -> None:
     words = block.words[0, lane], block.words[1, lane], block.words[2, lane]
     aside = _ASIDE * smaller(width, 1e30) * (random.uniform(words[0]) - 0.5)
 
-    pressure, flow = (
-        splines.interpolate(mesh, place, PLAIN, 1.0),
-        splines.interpolate(mesh, place, VELOCITY, 1.0),
-    )
+    pressure = splines.interpolate(mesh, place, PLAIN, 1.0)
+    flow = splines.interpolate(mesh, place, VELOCITY, 1.0)
     per_pressure = 1 / pressure[0] if pressure[0] > 0 else 0.0
     slope = dot(pressure[1], along) * per_pressure
     bend = splines.second_derivative(pressure, along, along) * per_pressure - slope * slope
@@ -146,10 +144,8 @@ def _look(block: Record, models: Models, walls: Array, lane: int) -> None:
     beyond = larger(0.0, heading * velocity - speed) - heading * stiffness * slope
     on_slope = heading != LEVEL and beyond >= 0 and not 0 < heading * way < width
     state.heading[lane], state.target[lane] = heading if on_slope else LEVEL, beyond if on_slope else target
-    renewed, per_amount = (
-        settings.newborn + mixed,
-        inverse_volume(mesh, mesh.tiers[band], place) * per_pressure,
-    )
+    renewed = settings.newborn + mixed
+    per_amount = inverse_volume(mesh, mesh.tiers[band], place) * per_pressure
     state.reserve[lane] = _reserve(block, lane, per_amount, width, renewed) if renewed > 0 else 0.0
     most = 2 * settings.levelling_rate
     state.stretching[lane] = clamp(stretching - stiffness * bend, -most, most)

@@ -117,10 +117,8 @@ def _positions(problem: Problem) -> Floats:
     if boundary := problem.boundary:
         low, high = boundary.centre - boundary.half_widths, boundary.centre + boundary.half_widths
         repeats = np.array(periodic) & np.isfinite(low)
-        left, right = (
-            np.where(repeats, low, np.fmax(left, low)),
-            np.where(repeats, high, np.fmin(right, high)),
-        )
+        left = np.where(repeats, low, np.fmax(left, low))
+        right = np.where(repeats, high, np.fmin(right, high))
     uniforms = np.random.default_rng(0).random((_POSITIONS, 3))
     positions = left + (right - left) * uniforms
     if domain.coordinates != "cartesian":  # the inner parts have little volume, but many cells

@@ -12,7 +12,7 @@ import numpy as np
 from cosmito.core import foreign
 from cosmito.core.fingerprint import is_library, module_members, outside_values
 from cosmito.errors import InputError
-from cosmito.numerics.vectorising import fitted
+from cosmito.numerics.vectorising import huge_as_float
 
 
 def frozen(function: FunctionType, prepare: Callable[[FunctionType], Any] = lambda copy: copy) -> Any:
@@ -65,7 +65,7 @@ class _Freezer:
         if isinstance(value, np.ndarray):
             array = np.asarray(foreign.unmasked(value, f"{name}, which the function {user.__name__!r} uses,"))
             return array.astype(float if array.dtype.kind == "f" else array.dtype.newbyteorder("="))
-        return fitted(value)
+        return huge_as_float(value)
 
     def _module(self, module: ModuleType, user: FunctionType) -> ModuleType:
         if is_library(module) and not module.__name__.startswith("astropy"):

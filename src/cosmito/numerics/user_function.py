@@ -148,8 +148,8 @@ class UserFunction:
         if found and all(each.any() for each in wrong):
             # What is left of a cancellation is rounding, and changes when the input barely does.
             with contextlib.suppress(Exception), np.errstate(all="ignore"):
-                nudged = _numbers(self._original(*_with_floats(lambda x: x * (1 + 1e-12), arguments)))
-                wrong[0] &= abs(compiled - found[0]) > 10 * abs(nudged - found[0])
+                perturbed = _numbers(self._original(*_with_floats(lambda x: x * (1 + 1e-12), arguments)))
+                wrong[0] &= abs(compiled - found[0]) > 10 * abs(perturbed - found[0])
             for index in np.flatnonzero(wrong[0])[:1]:
                 raise InputError(
                     f"{self.title} gives {compiled[index]:.6g} when compiled, where Python gives "

@@ -17,10 +17,10 @@ from cosmito.numerics.compiler import inline
 from cosmito.numerics.inspection import callee, definition
 
 
-def fitted(value: Any) -> Any:
+def huge_as_float(value: Any) -> Any:
     """A whole number that is too large for compiled code becomes a float, also in a tuple."""
     if type(value) is tuple:
-        return tuple(map(fitted, value))
+        return tuple(map(huge_as_float, value))
     return float(value) if isinstance(value, int) and abs(value) >= 2**63 else value
 
 
@@ -88,7 +88,7 @@ class VectorMaths(compiler_machinery.FunctionPass):
         for block in state.func_ir.blocks.values():
             for statement in list(block.find_insts(ir.Assign)):
                 if isinstance(statement.value, ir.Const):  # Python has worked out 10**28 already
-                    statement.value.value = fitted(statement.value.value)
+                    statement.value.value = huge_as_float(statement.value.value)
                 elif found := _replacement(state.func_ir, statement.value):
                     call_instead(block, statement, *found)
         state.func_ir._definitions = ir_utils.build_definitions(state.func_ir.blocks)  # noqa: SLF001

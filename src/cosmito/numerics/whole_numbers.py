@@ -16,7 +16,7 @@ from numba.extending import overload
 
 from cosmito.numerics.compiler import inline
 from cosmito.numerics.inspection import callee, definition
-from cosmito.numerics.vectorising import POWER, call_instead, fitted
+from cosmito.numerics.vectorising import POWER, call_instead, huge_as_float
 
 _LIMIT = 2.0**63 * (1 - 1e-12)
 _TOO_LARGE = "a whole number does not fit in 64 bits: use a float, as in 10.0**n"
@@ -128,7 +128,7 @@ def _is_one_of(operation: Any, choices: Any) -> bool:
     return any(operation is choice for choice in choices)
 
 
-def _constant(code: Any, value: Any) -> int | None:
+def _constant(code: Any, value: Any) -> float | None:
     """Python's value for an expression in whole constants; None for any other."""
     value = definition(code, value) if isinstance(value, ir.Var) else value
     if isinstance(value, ir.Const | ir.Global | ir.FreeVar):
@@ -192,8 +192,8 @@ class WholeNumbers(compiler_machinery.FunctionPass):
             if not isinstance(statement, ir.Assign) or isinstance(statement.value, ir.Var):
                 continue
             operation, operands = _operation(code, statement.value)
-            if constant is not None and (operands or fitted(constant) is not constant):
-                statement.value = ir.Const(fitted(constant), statement.loc)
+            if constant is not None and (operands or huge_as_float(constant) is not constant):
+                statement.value = ir.Const(huge_as_float(constant), statement.loc)
             elif _is_one_of(operation, _CHECKED):
                 given = [kinds.get(operand.name, types.unknown) for operand in operands]
                 if operation in _ROUNDINGS:

@@ -39,10 +39,8 @@ def find_expansion(block: Record) -> None:
             load(here.direction, lane), gradient_of(lanes, STREAMING, lane)
         )
         here.streaming_expansion[lane] = speeding + lanes.value[STREAMING, lane] * here.div_b[lane]
-        of_x, of_y = (
-            gradient_at(probe, channels.VELOCITY, lane),
-            gradient_at(probe, channels.VELOCITY + 1, lane),
-        )
+        of_x = gradient_at(probe, channels.VELOCITY, lane)
+        of_y = gradient_at(probe, channels.VELOCITY + 1, lane)
         of_z = gradient_at(probe, channels.VELOCITY + 2, lane)
         here.expansion[lane] = (
             of_x[0] + of_y[1] + of_z[2] + here.streaming_expansion[lane] + here.levelling[lane]

@@ -15,7 +15,7 @@ from cosmito.core.packets import PRODUCED
 from cosmito.engine import block as rows
 from cosmito.engine.block import GONE, Batch, Physics
 from cosmito.engine.energy.loss_columns import fill_amounts
-from cosmito.engine.energy.momentum import interpolate, table_place
+from cosmito.engine.energy.momentum import interpolate, momentum_node
 from cosmito.engine.lanes import BELOW_FLOOR, energy_of, momentum_of, new_secondary
 from cosmito.engine.stages import stage
 from cosmito.numerics import random
@@ -23,7 +23,7 @@ from cosmito.numerics.compiler import routine
 from cosmito.processes.outcomes import draw_share
 from cosmito.processes.tables import MOMENTA
 
-#: Russian roulette is played on a packet that weighs less than this share of a primary that its source
+#: Russian roulette is played on a packet that weighs less than this fraction of a primary that its source
 #: would make at its momentum. A survivor weighs twice the limit.
 LIGHT = 1e-3
 _ROULETTE_STRIDE = 16
@@ -65,9 +65,9 @@ def _collide(block: Record, physics: Physics, batch: Batch, lane: int) -> None:
         if tables.products[product].term == index:
             lost -= _produce(block, physics, batch, lane, product, energy)
     if term.daughter >= 0:
-        ratio, labels = (
-            settings.mass[term.daughter] / mass,
-            random.draw(settings.seed, block.id[lane], block.step[lane], settings.interval, random.PRODUCT),
+        ratio = settings.mass[term.daughter] / mass
+        labels = random.draw(
+            settings.seed, block.id[lane], block.step[lane], settings.interval, random.PRODUCT
         )
         new_secondary(block, batch, lane, labels, term.daughter, ratio * momentum, block.weight[lane])
         lost -= block.weight[lane] * energy_of(ratio * momentum, settings.mass[term.daughter])
@@ -92,7 +92,7 @@ def _collide(block: Record, physics: Physics, batch: Batch, lane: int) -> None:
 def _choose_term(block: Record, physics: Physics, lane: int, uniform: float) -> int:
     """One of the collision terms, in proportion to its rate; -1 if none has any."""
     tables = physics.processes
-    node, fraction = table_place(block.transport.momentum[lane])
+    node, fraction = momentum_node(block.transport.momentum[lane])
     chosen, total = -1, 0.0
     for index in range(
         physics.first_terms[block.species[lane]], physics.first_terms[block.species[lane] + 1]
@@ -102,13 +102,13 @@ def _choose_term(block: Record, physics: Physics, lane: int, uniform: float) -> 
             continue
         fill_amounts(block, term.target, lane, lane + 1)
         rate = block.scratch[lane] * interpolate(tables.rates[index], node, fraction)
-        if rate > 0:  # a reservoir of one, which rescales the same random number for the next term
+        if rate > 0:  # reservoir sampling, which rescales the same random number for the next term
             total += rate
-            share = rate / total
-            if uniform < share:
-                chosen, uniform = index, uniform / share
+            probability = rate / total
+            if uniform < probability:
+                chosen, uniform = index, uniform / probability
             else:
-                uniform = (uniform - share) / (1 - share)
+                uniform = (uniform - probability) / (1 - probability)
     return chosen
 
 
@@ -117,7 +117,7 @@ def _produce(block: Record, physics: Physics, batch: Batch, lane: int, index: in
     """Make secondaries of one kind. Returns the energy that they carry on average."""
     settings, tables, momentum = block.settings, physics.processes, block.transport.momentum[lane]
     product = tables.products[index]
-    node, fraction = table_place(momentum)
+    node, fraction = momentum_node(momentum)
     expected = block.weight[lane] * energy * interpolate(tables.product_shares[index], node, fraction)
     carried = 0.0
     a, b, c, _ = random.draw(
@@ -149,7 +149,7 @@ def roulette(
     source = block.transport.source[lane]
     if source < 0 or (block.settings.produces and block.id[lane] >= PRODUCED):  # those are light by design
         return weight
-    node = table_place(momentum)[0] // _ROULETTE_STRIDE
+    node = momentum_node(momentum)[0] // _ROULETTE_STRIDE
     light = min(physics.light[source, node], physics.light[source, node + 1])
     if weight >= light:
         return weight

@@ -17,8 +17,7 @@ from cosmito.numerics.exact_sum import DIGITS, add_exactly, as_float, as_integer
 from cosmito.processes import registry
 from cosmito.processes.base import Process
 
-#: Where the rows of block.INITIAL to block.BELOW_FLOOR start in the stored form, whose first rows are the
-#: sinks.
+#: Where the rows of block.INITIAL to block.BELOW_FLOOR start in the stored form, whose first rows are the sinks.
 _STORED_FATES = 16
 
 
@@ -43,8 +42,9 @@ class Ledger:
     totals: list[int] = field(default_factory=lambda: [0] * rows.FIRST_SINK)
     #: Packet-steps taken.
     steps: int = 0
-    #: Packets taken through an interval; and by kind, those of them that met something unresolved.
+    #: Packets taken through an interval.
     advanced: int = 0
+    #: How many of those met each kind of feature that their steps could not resolve.
     unresolved: list[int] = field(default_factory=lambda: [0] * rows.UNRESOLVED_KINDS)
 
     @classmethod

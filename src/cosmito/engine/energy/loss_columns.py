@@ -18,8 +18,8 @@ from cosmito.numerics.vectors import dot
 from cosmito.processes.tables import MOMENTA, ProcessTables
 from cosmito.processes.targets import Target
 
-# Drivers are the targets, and these, which stand for them where composition or radiation is the same
-# everywhere.
+# A driver is the local quantity that multiplies a column. It is one of the targets or, where the composition or the
+# radiation is the same everywhere, one of these three.
 _ONE, _DENSITY, _DENSITY_LOG = int(Target.NOTHING), -2, -3
 _ELECTRONS, _ELECTRONS_LOG = int(Target.ELECTRONS), int(Target.ELECTRONS_LOG)
 _FIELD_SQUARED, _BLACKBODY = int(Target.FIELD_SQUARED), int(Target.BLACKBODY)
@@ -93,7 +93,7 @@ def fill_amounts(block: Record, driver: int, first: int | np.int64, last: int) -
             field = vector_at(block.probe, channels.FIELD, lane)
             out[lane] = dot(field, field)
         for lane in range(first, last if block.settings.focused else first):  # (3/2) sin^2 of the pitch angle
-            out[lane] *= 1 + block.pitch.share[lane] * (0.5 - 1.5 * block.pitch.cosine[lane] ** 2)
+            out[lane] *= 1 + block.pitch.time_fraction[lane] * (0.5 - 1.5 * block.pitch.cosine[lane] ** 2)
         for lane in range(first, last if block.settings.random_field else first):
             out[lane] += value[channels.RANDOM_FIELD, lane] ** 2
     else:

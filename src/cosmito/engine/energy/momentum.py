@@ -30,7 +30,7 @@ _JUMP = 0.2
 
 
 @inline
-def table_place(momentum: float) -> tuple[Any, float]:
+def momentum_node(momentum: float) -> tuple[Any, float]:
     """The node below a momentum, and the fraction of the way to the next."""
     place = maths.clamp(place_among_momenta(momentum), 0.0, _NODES - 1.000001)
     node = np.int32(place)
@@ -62,7 +62,7 @@ def _find_loss_rates(block: Record, physics: Physics, batch: Batch) -> None:
         for lane in range(count):
             batch.loss_rates[sink, lane] = 0.0
     for lane in range(count):
-        node, probe.fraction[0, lane] = table_place(lanes.momentum[lane])
+        node, probe.fraction[0, lane] = momentum_node(lanes.momentum[lane])
         block.table_node[lane] = 8 * (block.species[lane] * _NODES + node)
     for index in range(len(physics.columns)):
         column, row = physics.columns[index], index & 7
@@ -85,10 +85,8 @@ def _find_loss_rates(block: Record, physics: Physics, batch: Batch) -> None:
 def _look_up(block: Record, physics: Physics, group: int) -> None:
     table, probe = physics.rates[group], block.probe
     for lane in range(block.count):
-        below, above = (
-            octets.load(table, block.table_node[lane]),
-            octets.load(table, block.table_node[lane] + 8),
-        )
+        below = octets.load(table, block.table_node[lane])
+        above = octets.load(table, block.table_node[lane] + 8)
         octets.store(probe.octets, 8 * lane, octets.between(below, above, probe.fraction[0, lane]))
     for lane in range(0, block.count, 8):
         octets.spread(probe.octets, 8 * lane, block.table_values, lane, 1, physics.scales[8 * group :])
@@ -119,10 +117,8 @@ def correct_momenta(block: Record, physics: Physics, batch: Batch) -> None:
 def predict_momenta(block: Record) -> None:
     lanes = block.transport
     for lane in range(block.count if block.settings.momentum_changes else 0):
-        block.start.momentum[lane], block.start.loss_rate[lane] = (
-            lanes.momentum[lane],
-            block.here.loss_rate[lane],
-        )
+        block.start.momentum[lane] = lanes.momentum[lane]
+        block.start.loss_rate[lane] = block.here.loss_rate[lane]
         lanes.momentum[lane] *= maths.exp(-block.here.loss_rate[lane] * block.dt[lane])
 
 
@@ -137,11 +133,9 @@ def _note_jumps(block: Record) -> None:
         explained = 2 * maths.larger(index, start.k_momentum_index[lane]) * moved
         jumped = abs(maths.log(value / start.k_momentum[lane])) > _JUMP + explained
         block.unresolved[rows.MOMENTUM_JUMP, lane] += jumped & (start.k_momentum[lane] > 0)
-        start.k_momentum[lane], start.k_momentum_index[lane], start.diffused_momentum[lane] = (
-            value,
-            index,
-            momentum,
-        )
+        start.k_momentum[lane] = value
+        start.k_momentum_index[lane] = index
+        start.diffused_momentum[lane] = momentum
 
 
 @stage

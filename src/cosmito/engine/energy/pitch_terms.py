@@ -4,7 +4,7 @@ With U = u + w b the scatterers' flow, sigma = b . (b . grad) U - (div U) / 3 an
 
     d ln p_perp / dt = sigma / 2,    d p_par / dt = -sigma p_par - a p / v,
 
-beside the isotropic -(div U) / 3. In a step longer than 2 lambda, mu lasts for only the share g of the time.
+beside the isotropic -(div U) / 3. In a step longer than 2 lambda, mu lasts for only the fraction g of the time.
 """
 
 import math
@@ -49,10 +49,8 @@ def _follow_flow(block: Record, batch: Batch) -> None:
     lanes, probe = block.transport, block.probe
     for lane in range(block.count):
         direction, streaming = load(block.here.direction, lane), lanes.value[STREAMING, lane]
-        of_x, of_y = (
-            gradient_at(probe, channels.VELOCITY, lane),
-            gradient_at(probe, channels.VELOCITY + 1, lane),
-        )
+        of_x = gradient_at(probe, channels.VELOCITY, lane)
+        of_y = gradient_at(probe, channels.VELOCITY + 1, lane)
         of_z, of_w = gradient_at(probe, channels.VELOCITY + 2, lane), gradient_of(lanes, STREAMING, lane)
         # b_i grad U_i
         along = shifted(shifted(shifted(of_w, direction[0], of_x), direction[1], of_y), direction[2], of_z)
@@ -63,11 +61,9 @@ def _follow_flow(block: Record, batch: Batch) -> None:
             dot(direction, load(probe.per_time[channels.VELOCITY :], lane)) + lanes.per_time[STREAMING, lane]
         )
 
-        time, momentum, mass = (
-            block.flight.share[lane] * block.dt[lane],
-            lanes.momentum[lane],
-            lanes.mass[lane],
-        )
+        time = block.flight.time_fraction[lane] * block.dt[lane]
+        momentum = lanes.momentum[lane]
+        mass = lanes.mass[lane]
         # P2(mu) decays within a long step, which would otherwise overstate the momentum diffusion that shear causes.
         sheared = shear * time / math.sqrt(1 + 0.5 * smaller(block.flight.depth[lane], 2.0) ** 2)
         stretch, cosine = maths.exp(0.5 * clamp(sheared, -_MOST, _MOST)), block.pitch.cosine[lane]

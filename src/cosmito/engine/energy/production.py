@@ -10,7 +10,7 @@ from cosmito.core.species import ANTIPROTON, CHARGE_NUMBERS, ELECTRON, MASS_NUMB
 from cosmito.engine import block as rows
 from cosmito.engine.block import RUNNING, Batch, Physics
 from cosmito.engine.energy.loss_columns import fill_amounts
-from cosmito.engine.energy.momentum import interpolate, table_place
+from cosmito.engine.energy.momentum import interpolate, momentum_node
 from cosmito.engine.lanes import ESCAPED, HELD, energy_of, momentum_of, new_secondary, speed_of
 from cosmito.engine.stages import stage
 from cosmito.gas import composition
@@ -22,24 +22,17 @@ from cosmito.processes import antiprotons, pions, spallation
 from cosmito.processes.outcomes import OUTCOME_MOMENTA, draw_share
 from cosmito.processes.production import HELIUM_COUNTS, LOG_FIRST, PER_LOG, PROPER_SPEEDS
 
-#: The most packets of fragments from one attempt; and of all kinds.
+#: One attempt makes at most this many packets of fragments, and this many of all kinds.
 _MOST_FRAGMENTS, MOST_MADE = 8, 12
-#: The chances that a typical primary's attempt gives an antiproton, and each lepton, over `secondaries`.
+#: Times `secondaries`, the probabilities that a typical primary's attempt gives an antiproton, and each lepton.
 _ANTIPROTONS, _LEPTONS = 1.0, 0.75
 
 _SPEEDS, _ENERGIES, _OUTCOMES = len(PROPER_SPEEDS), len(spallation.ENERGIES), len(OUTCOME_MOMENTA)
-_FIRST_ENERGY, _PER_LOG_ENERGY = (
-    spallation.ENERGIES[0] * GEV,
-    1 / math.log(spallation.ENERGIES[1] / spallation.ENERGIES[0]),
-)
+_FIRST_ENERGY = spallation.ENERGIES[0] * GEV
+_PER_LOG_ENERGY = 1 / math.log(spallation.ENERGIES[1] / spallation.ENERGIES[0])
 _FIRST_OUTCOME, _PER_LOG_OUTCOME = OUTCOME_MOMENTA[0], 1 / math.log(OUTCOME_MOMENTA[1] / OUTCOME_MOMENTA[0])
-_PROTON, _ANTIPROTON, _ELECTRON, _POSITRON, _PROTON_MASS = (
-    PROTON.code,
-    ANTIPROTON.code,
-    ELECTRON.code,
-    POSITRON.code,
-    PROTON.mass,
-)
+_PROTON, _ANTIPROTON, _ELECTRON, _POSITRON = PROTON.code, ANTIPROTON.code, ELECTRON.code, POSITRON.code
+_PROTON_MASS = PROTON.mass
 _LOWEST, _THRESHOLD = spallation.LOWEST * GEV, pions.THRESHOLD * GEV
 #: [part, target, species]
 _NUCLEAR_FACTORS = np.stack(
@@ -63,15 +56,15 @@ def _proton_momentum(block: Record, lane: int) -> float:
 
 @inline
 def _densities(block: Record, lane: int) -> tuple[float, float]:
-    """Of hydrogen and helium nuclei."""
+    """The number densities of hydrogen and helium nuclei."""
     abundances = block.probe.value[channels.ABUNDANCE :, lane]
     hydrogen = block.probe.value[channels.DENSITY, lane] / _mass_per_hydrogen(abundances)
     return hydrogen, hydrogen * (abundances[3] + abundances[4] + abundances[5])
 
 
 @inline
-def _place(block: Record, lane: int) -> float:
-    """Among the PROPER_SPEEDS."""
+def _speed_index(block: Record, lane: int) -> float:
+    """The fractional index of the packet's p / (m c) in PROPER_SPEEDS."""
     proper = block.transport.momentum[lane] / (block.transport.mass[lane] * SPEED_OF_LIGHT)
     return clamp((maths.log(proper) - LOG_FIRST) * PER_LOG, 0.0, _SPEEDS - 1.000001)
 
@@ -81,7 +74,7 @@ def produce(block: Record, physics: Physics, batch: Batch) -> None:
     """Attempts are evenly spaced in the column, from a random start. A step ends at the next."""
     lanes, settings, attempts = block.transport, block.settings, physics.production.attempts
     for lane in range(block.count):
-        block.scratch[lane] = _place(block, lane)
+        block.scratch[lane] = _speed_index(block, lane)
     for lane in range(block.count):  # the loops that cannot be vectorised do as little as they can
         block.scratch[lane] = _between(attempts[block.species[lane]], block.scratch[lane])
         if block.step[lane] == 0:
@@ -111,16 +104,14 @@ def _attempt(block: Record, physics: Physics, batch: Batch, lane: int) -> None:
         settings.seed, block.id[lane], block.step[lane] + 1, settings.interval, random.ATTEMPT
     )
     key = random.joined(words[0], words[1])
-    # The particles times the time that the attempt stands for, and the packet's share of a typical primary's
-    # nucleons.
-    exposure = block.weight[lane] / block.here.attempt_rate[lane]
-    typical = math.exp(_between(physics.production.log_nucleons, _place(block, lane)))
-    worth = block.weight[lane] * MASS_NUMBERS[species] / typical
+    exposure = block.weight[lane] / block.here.attempt_rate[lane]  # the particles times the time per attempt
+    typical = math.exp(_between(physics.production.log_nucleons, _speed_index(block, lane)))
+    relative_weight = block.weight[lane] * MASS_NUMBERS[species] / typical  # in nucleons
     if species != _PROTON:
         _make_fragments(block, physics, batch, lane, key, exposure, random.uniform(words[2]))
-    _make_leptons(block, physics, batch, lane, key, exposure, worth)
+    _make_leptons(block, physics, batch, lane, key, exposure, relative_weight)
     if len(physics.production.antiproton_shares):
-        _make_antiproton(block, physics, batch, lane, key, exposure, worth)
+        _make_antiproton(block, physics, batch, lane, key, exposure, relative_weight)
 
 
 @inline
@@ -134,10 +125,10 @@ def _book(block: Record, batch: Batch, lane: int, expected: float, carried: floa
 def _make_fragments(
     block: Record, physics: Physics, batch: Batch, lane: int, key: np.uint64, exposure: float, uniform: float
 ) -> None:
-    """By systematic sampling over the channels: a first pass counts the packets, and a second makes them."""
+    """Sample the channels systematically: a first pass counts the packets, and a second makes them."""
     tables, species, settings = physics.production, block.species[lane], block.settings
-    momentum, mass, place = block.transport.momentum[lane], block.transport.mass[lane], _place(block, lane)
-    energy = energy_of(momentum, mass)
+    momentum, mass = block.transport.momentum[lane], block.transport.mass[lane]
+    energy, place = energy_of(momentum, mass), _speed_index(block, lane)
     along = clamp(
         math.log(energy / (MASS_NUMBERS[species] * _FIRST_ENERGY)) * _PER_LOG_ENERGY,
         0.0,
@@ -167,28 +158,34 @@ def _make_fragments(
 
 @routine
 def _make_leptons(
-    block: Record, physics: Physics, batch: Batch, lane: int, key: np.uint64, exposure: float, worth: float
+    block: Record,
+    physics: Physics,
+    batch: Batch,
+    lane: int,
+    key: np.uint64,
+    exposure: float,
+    relative_weight: float,
 ) -> None:
-    """From the proton's tables at the same speed. A neutron gives the antiparticle."""
+    """Each nucleon acts as a proton of the same speed, except that a neutron makes the opposite charge."""
     tables, species, settings = physics.processes, block.species[lane], block.settings
     momentum = _proton_momentum(block, lane)
-    (node, above), energy = table_place(momentum), energy_of(momentum, _PROTON_MASS)
+    (node, above), energy = momentum_node(momentum), energy_of(momentum, _PROTON_MASS)
     for lepton in (_ELECTRON, _POSITRON):
-        share, outcome = 0.0, 0
+        energy_rate, outcome = 0.0, 0
         for index in range(len(tables.products)):
             product = tables.products[index]
             if product.species == lepton and tables.terms[product.term].species == _PROTON:
                 fill_amounts(block, tables.terms[product.term].target, lane, lane + 1)
                 rate = block.scratch[lane] * interpolate(tables.rates[product.term], node, above)
                 outcome = product.outcome
-                share += rate * interpolate(tables.product_shares[index], node, above)
-        expected, carried = exposure * MASS_NUMBERS[species] * energy * share, 0.0
-        chance = smaller(1.0, _LEPTONS * settings.secondaries * worth)
+                energy_rate += rate * interpolate(tables.product_shares[index], node, above)
+        expected, carried = exposure * MASS_NUMBERS[species] * energy * energy_rate, 0.0
+        probability = smaller(1.0, _LEPTONS * settings.secondaries * relative_weight)
         words = random.philox(settings.seed, key, np.uint64(MOST_MADE + lepton))
-        if expected > 0 and random.uniform(words[0]) < chance:
+        if expected > 0 and random.uniform(words[0]) < probability:
             kinetic = energy * draw_share(tables.outcomes, outcome, momentum, random.uniform(words[1]))
             by_proton = random.uniform(words[2]) * MASS_NUMBERS[species] < CHARGE_NUMBERS[species]
-            kind, carried = lepton if by_proton else _ELECTRON + _POSITRON - lepton, expected / chance
+            kind, carried = lepton if by_proton else _ELECTRON + _POSITRON - lepton, expected / probability
             words = random.philox(settings.seed, key, np.uint64(2 * MOST_MADE + lepton))
             born = momentum_of(kinetic, settings.mass[lepton])
             new_secondary(block, batch, lane, words, kind, born, carried / kinetic)
@@ -197,7 +194,13 @@ def _make_leptons(
 
 @routine
 def _make_antiproton(
-    block: Record, physics: Physics, batch: Batch, lane: int, key: np.uint64, exposure: float, worth: float
+    block: Record,
+    physics: Physics,
+    batch: Batch,
+    lane: int,
+    key: np.uint64,
+    exposure: float,
+    relative_weight: float,
 ) -> None:
     tables, species, settings = physics.production, block.species[lane], block.settings
     momentum = _proton_momentum(block, lane)
@@ -207,17 +210,15 @@ def _make_antiproton(
     backward = hydrogen * _NUCLEAR_FACTORS[1, 0, species] + helium * _NUCLEAR_FACTORS[1, 1, species]
     forward *= _between(tables.antiproton_shares[0], place)
     backward *= _between(tables.antiproton_shares[1], place)
-    expected, carried = (
-        exposure * MILLIBARN * speed_of(momentum, _PROTON_MASS) * energy * (forward + backward),
-        0.0,
-    )
-    chance = smaller(1.0, _ANTIPROTONS * settings.secondaries * worth)
+    expected = exposure * MILLIBARN * speed_of(momentum, _PROTON_MASS) * energy * (forward + backward)
+    carried = 0.0
+    probability = smaller(1.0, _ANTIPROTONS * settings.secondaries * relative_weight)
     words = random.philox(settings.seed, key, np.uint64(MOST_MADE))
-    uniform = random.uniform(words[0]) / chance
+    uniform = random.uniform(words[0]) / probability
     if expected > 0 and uniform < 1:
         part = int(uniform * (forward + backward) > forward)
         kinetic = energy * draw_share(tables.antiproton_outcomes, part, momentum, random.uniform(words[1]))
-        carried = expected / chance
+        carried = expected / probability
         new_secondary(
             block, batch, lane, words, _ANTIPROTON, momentum_of(kinetic, _PROTON_MASS), carried / kinetic
         )

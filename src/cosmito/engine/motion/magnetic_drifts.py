@@ -45,7 +45,7 @@ _bohm_diffusion, _unscattered_share = inline(bohm_diffusion), inline(unscattered
 
 @inline
 def _bohm(block: Record, lane: int, inverse_field_strength: float) -> float:
-    """Backward paths drift the other way."""
+    """Bohm's coefficient, with the sign of the charge. Backward paths drift the other way."""
     lanes = block.transport
     charge = -lanes.charge[lane] if block.settings.backward else lanes.charge[lane]
     velocity = speed_of(lanes.momentum[lane], lanes.mass[lane])
@@ -75,7 +75,7 @@ def _shape(probe: Record, lane: int) -> tuple[Vector, float, Vector, Vector, flo
 
 @stage
 def limit_by_drifts(block: Record) -> None:
-    """From K_A and not from the drift itself, so that steps do not shrink just where a thin sheet is."""
+    """The limit comes from K_A and not from the drift, so that steps do not shrink just where a thin sheet is."""
     lanes, drift, settings = block.transport, block.drift, block.settings
     for lane in range(block.count):
         velocity, diffusion = speed_of(lanes.momentum[lane], lanes.mass[lane]), lanes.value[PARALLEL, lane]
@@ -113,7 +113,7 @@ def follow_magnetic_drifts(block: Record, models: Models, physics: Physics) -> N
         for lane in range(block.count):
             drift.k_parallel[lane] = block.transport.trial[PARALLEL, lane]
     _find_drifts(block, models, physics.walls)
-    _look_back(block)
+    _compare_with_start(block)
     while _take_strides(block, models, physics.walls):
         for lane in range(block.count):
             store(trial.position, lane, load(block.position, lane))
@@ -122,7 +122,7 @@ def follow_magnetic_drifts(block: Record, models: Models, physics: Physics) -> N
 
 @routine
 def _find_drifts(block: Record, models: Models, all_walls: Array) -> None:
-    """At the positions of `trial`."""
+    """Set the drift velocity, and the rest of `block.drift`, at the positions of `trial`."""
     drift, trial, lanes, settings = block.drift, block.trial, block.transport, block.settings
     thickness = walls.longest_step(settings.size, 0.0) / settings.accuracy
     walls.taper_at_mirrors(
@@ -135,15 +135,14 @@ def _find_drifts(block: Record, models: Models, all_walls: Array) -> None:
     for lane in range(block.count):
         direction, inverse, growth, curl, steepness = _shape(trial, lane)
         bohm, taper = _bohm(block, lane, inverse), drift.taper[lane]
-        share, twist = _unscattered_share(bohm, drift.k_parallel[lane]), dot(direction, curl)
-        hall = bohm * share
-        rising = shifted(
-            scaled(1 - 2 * share, growth), 2 * (1 - share), load(drift.k_gradient, lane)
-        )  # grad ln K_A
+        fraction, twist = _unscattered_share(bohm, drift.k_parallel[lane]), dot(direction, curl)
+        hall = bohm * fraction
+        # This is grad ln K_A.
+        rising = shifted(scaled(1 - 2 * fraction, growth), 2 * (1 - fraction), load(drift.k_gradient, lane))
         velocity = shifted(curl, 1.0, cross(rising, direction))
 
         cosine, resolved = (
-            (block.pitch.cosine[lane], block.flight.share[lane]) if settings.focused else (0.0, 0.0)
+            (block.pitch.cosine[lane], block.flight.time_fraction[lane]) if settings.focused else (0.0, 0.0)
         )
         uneven = shifted(shifted(curl, -1.5 * twist, direction), -0.5, cross(direction, growth))
         velocity = scaled(taper, shifted(velocity, resolved * (3 * cosine * cosine - 1), uneven))
@@ -159,7 +158,7 @@ def _find_drifts(block: Record, models: Models, all_walls: Array) -> None:
 
 
 @routine
-def _look_back(block: Record) -> None:
+def _compare_with_start(block: Record) -> None:
     """Compare with the start of the step. No gradient sees the drift along a jump, so such steps are counted."""
     drift, lanes, settings = block.drift, block.transport, block.settings
     for lane in range(block.count):
@@ -178,7 +177,7 @@ def _look_back(block: Record) -> None:
         change = (drift.twist[lane] - drift.first_twist[lane]) / speed_of(
             lanes.momentum[lane], lanes.mass[lane]
         )
-        change = clamp(-1.5 * block.flight.share[lane] * change, -_FASTEST, _FASTEST)
+        change = clamp(-1.5 * block.flight.time_fraction[lane] * change, -_FASTEST, _FASTEST)
         cosine = block.pitch.cosine[lane]
         block.pitch.cosine[lane] = kicked(cosine, change) if drift.time_left[lane] > 0 else cosine
 
@@ -208,9 +207,7 @@ def _take_strides(block: Record, models: Models, all_walls: Array) -> bool:
         drift.time_left[lane] -= dt
         any_left |= drift.time_left[lane] > 0
     for lane in range(block.count if block.settings.focused else 0):
-        change, cosine = (
-            clamp(drift.turning[lane] * drift.dt[lane], -_FASTEST, _FASTEST),
-            block.pitch.cosine[lane],
-        )
+        change = clamp(drift.turning[lane] * drift.dt[lane], -_FASTEST, _FASTEST)
+        cosine = block.pitch.cosine[lane]
         block.pitch.cosine[lane] = kicked(cosine, change) if drift.dt[lane] > 0 else cosine
     return any_left

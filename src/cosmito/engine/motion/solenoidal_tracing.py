@@ -55,7 +55,7 @@ def trace_strides(block: Record, models: Models) -> None:
         trace.lane[left] = lane
         left += trace.error_ratio[lane] > 1
     for line in range(left):
-        _carry_on(block, trace.lane[line], line)
+        _keep_line(block, trace.lane[line], line)
     trial.count = left
     while trial.count:
         _try_strides(block, models)
@@ -76,10 +76,8 @@ def _try_strides(block: Record, models: Models) -> None:
         of_sum = 1 / 6 if fraction == 0 else 0.0
         for line in range(trial.count):
             slope = unit_vector(vector_at(trial, channels.FIELD, line))[0]
-            total, length = (
-                shifted(load(trace.mean_slope, line), weight, slope),
-                trace.stride[line] * trace.arc[line],
-            )
+            total = shifted(load(trace.mean_slope, line), weight, slope)
+            length = trace.stride[line] * trace.arc[line]
             store(trace.mean_slope, line, total)
             store(trace.error, line, slope)
             step = shifted(scaled(fraction, slope), of_sum, total)
@@ -100,7 +98,7 @@ def _try_strides(block: Record, models: Models) -> None:
 
 
 @routine
-def _carry_on(block: Record, line: int, index: int) -> None:
+def _keep_line(block: Record, line: int, index: int) -> None:
     """Move a line that has further to go to an earlier index, with the stride that its last error suggests."""
     trace = block.trace
     wanted = trace.stride[line] * clamp(
@@ -127,7 +125,7 @@ def _take_strides(block: Record) -> None:
             store(strides.end_position, lane, load(trace.position, line))
             store(strides.end_field, lane, vector_at(trial, channels.FIELD, line))
         else:
-            _carry_on(block, line, left)
+            _keep_line(block, line, left)
             trace.lane[left] = lane
             left += 1
     trial.count = left

@@ -1,7 +1,7 @@
 """Sampling the drift velocity U = v + w b on both sides of a packet.
 
-A local gradient does not see a jump, nor one that is a step away. The two looks that do, `velocity_jumps` for analytic
-gas and `velocity_kinks` for a mesh, share this stencil.
+A local gradient does not see a jump, nor one that is a step away. This stencil does. It is used by
+`velocity_jumps` for analytic gas, and by `velocity_kinks` for a mesh.
 """
 
 import math

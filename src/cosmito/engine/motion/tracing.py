@@ -52,8 +52,8 @@ _METHODS = np.array([_MIDPOINT, _CASH_KARP])
 MESH_TOLERANCE = 0.025
 #: The change allowed in a stride's ln A, between its estimates from the start and from further on.
 _AREA_TOLERANCE = 0.05
-#: Strides stop shrinking here, so that a kink or a null cannot stall the trace: on a mesh, and in analytic gas at a
-#: shock, where steps are already short, and elsewhere.
+#: Strides stop shrinking at these fractions of the arc, so that a kink or a null cannot stall the trace. The first is
+#: for a mesh, the second for a shock in analytic gas, where steps are already short, and the third for the rest of it.
 SHORTEST, _SHORTEST_AT_JUMP, _SHORTEST_IF_SMOOTH = 1 / 16, 1 / 256, 1 / 4096
 #: Directions with a cosine below this are taken for the same line, across a reversal of the field.
 REVERSED = -0.999
@@ -86,7 +86,7 @@ def trace_lines(block: Record, models: Models, task: int) -> None:
     while trial.count:
         for index in range(first, slopes):
             needs_divergence = with_area and (index == 0 or tableau[slopes + 1, index] != 0)
-            _aim(block, tableau[max(index - 1, 0)], index)
+            _place_trial(block, tableau[max(index - 1, 0)], index)
             wrap(trial, settings)
             sample_gas(block, trial, models.gas, channels.FLOW_GRADIENTS if needs_divergence else 0)
             _take_slope(block, index, needs_divergence)
@@ -98,7 +98,8 @@ def trace_lines(block: Record, models: Models, task: int) -> None:
 
 
 @routine
-def _aim(block: Record, weights: Any, index: int) -> None:
+def _place_trial(block: Record, weights: Any, index: int) -> None:
+    """Set the position and the time at which the Runge-Kutta slope of this index is to be taken."""
     trace, trial, fraction = block.trace, block.trial, 0.0
     for line in range(trial.count):
         store(trial.position, line, load(trace.position, line))

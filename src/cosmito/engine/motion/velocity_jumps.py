@@ -27,8 +27,8 @@ from cosmito.transport.interface import PARALLEL, PERPENDICULAR
 _DISAGREEMENT, _INNER = 0.06, 0.6
 #: Where the local div U is within this fraction of theirs, the flow is smooth and it is the more precise.
 _SMOOTH = 0.02
-#: The span at a jump is at most this fraction of the diffusion length,
-#: but stops shrinking below this fraction of the widest.
+#: The span at a jump is at most the first fraction of the diffusion length, but stops shrinking below the second
+#: fraction of the widest span.
 _PECLET, _LEAST_SPAN = 0.1, 1e-4
 
 
@@ -69,10 +69,8 @@ def look_for_jumps(block: Record, models: Models, physics: Physics) -> None:
 
 @inline
 def _diffusion_on(stencil: Record, side: int, lane: int, unit: Vector) -> float:
-    parallel, perpendicular = (
-        stencil.coefficients[side, PARALLEL, lane],
-        stencil.coefficients[side, PERPENDICULAR, lane],
-    )
+    parallel = stencil.coefficients[side, PARALLEL, lane]
+    perpendicular = stencil.coefficients[side, PERPENDICULAR, lane]
     return perpendicular + (parallel - perpendicular) * dot(load(stencil.directions[side], lane), unit) ** 2
 
 

@@ -25,15 +25,13 @@ from cosmito.numerics.maths import clamp, larger, smaller
 from cosmito.numerics.vectors import dot, load, norm, scaled, shifted, store, unit_vector
 from cosmito.transport.interface import PARALLEL, PERPENDICULAR
 
-#: The rms step is at most a fraction of the distance to a wall, but may always be a fraction of the region's
-#: size.
+#: The rms step is at most a fraction of the distance to a wall, but may always be a fraction of the region's size.
 _OF_DISTANCE, _OF_SIZE = 0.3, 0.05
 #: A hole or a cone is followed down to this fraction of the region's size.
 _APEX = 1e-7
 #: Oblique pushes that are tried in a corner, before plain ones finish the job.
 _PUSHES = 8
-#: Below these fractions of diffusion across a wall, a reflection, and the placing of an escape, go along the
-#: normal.
+#: Below these fractions of diffusion across a wall, a reflection, and the placing of an escape, go along the normal.
 _GRAZING, _STEEP = 1e-4, 1e-2
 #: A step is undone if K_perp / K_par, and the flow's fraction of the step, are below these.
 _ANISOTROPIC, _FLOW_FRACTION = 0.3, 0.3
@@ -125,9 +123,8 @@ def first_crossing(walls: Array, start: Vector, end: Vector) -> tuple[Vector, bo
         if after < 0 and before / (before - after) < least:
             first, least = index, before / (before - after)
     geometry, crossing = _geometry(walls[first]), shifted(start, least, shifted(end, -1.0, start))
-    return shifted(crossing, _depth(geometry, crossing), _normal(geometry, crossing)), walls[
-        first
-    ].reflects != 0
+    on_wall = shifted(crossing, _depth(geometry, crossing), _normal(geometry, crossing))
+    return on_wall, walls[first].reflects != 0
 
 
 @routine
@@ -151,7 +148,7 @@ def limit_by_walls(block: Record, walls: Array) -> None:
 
 @stage
 def meet_walls(block: Record, physics: Physics) -> None:
-    """Deal with the drift and the Gaussian noise of `block.move`."""
+    """Absorb or reflect the packets whose drift and Gaussian noise, in `block.move`, touched a wall."""
     walls, variance = physics.walls, block.move.variance
     for index in range(len(walls)):
         geometry = _geometry(walls[index])
@@ -170,7 +167,7 @@ def meet_walls(block: Record, physics: Physics) -> None:
 
 @inline
 def _normal(geometry: Geometry, position: Vector) -> Vector:
-    """Outwards."""
+    """The outward normal of a wall."""
     return shifted(geometry[1], geometry[4], unit_vector(_radial(geometry, position))[0])
 
 
@@ -187,10 +184,8 @@ def _conormal(block: Record, lane: int, normal: Vector, least: float) -> Vector:
     direction = load(block.here.direction, lane)
     parallel, perpendicular = block.move.variance[PARALLEL, lane], block.move.variance[PERPENDICULAR, lane]
     if parallel + perpendicular == 0:  # a drift alone is turned as diffusion would turn it
-        parallel, perpendicular = (
-            block.transport.value[PARALLEL, lane],
-            block.transport.value[PERPENDICULAR, lane],
-        )
+        parallel = block.transport.value[PARALLEL, lane]
+        perpendicular = block.transport.value[PERPENDICULAR, lane]
     along = dot(direction, normal)
     across = perpendicular + (parallel - perpendicular) * along * along
     if not across > least * larger(parallel, perpendicular):
@@ -203,10 +198,8 @@ def _conormal(block: Record, lane: int, normal: Vector, least: float) -> Vector:
 @inline
 def _follows_lines(block: Record, lane: int) -> bool:
     """Whether a packet mainly diffuses, and mainly along field lines that may bend."""
-    parallel, perpendicular = (
-        block.transport.value[PARALLEL, lane],
-        block.transport.value[PERPENDICULAR, lane],
-    )
+    parallel = block.transport.value[PARALLEL, lane]
+    perpendicular = block.transport.value[PERPENDICULAR, lane]
     flow = drift_velocity(block, lane)
     diffuses = dot(flow, flow) * block.dt[lane] < 2 * parallel * _FLOW_FRACTION**2
     return diffuses and perpendicular < _ANISOTROPIC * parallel and not block.settings.uniform_gas

@@ -24,7 +24,7 @@ _JUMP = 1.2
 
 @inline
 def _jumps(first: float, last: float, explained: float) -> bool:
-    """`explained` is the change in the logarithm."""
+    """Whether a coefficient jumped, given the change in its logarithm that its gradient explains."""
     most = _JUMP * maths.exp(2 * abs(explained)) if abs(explained) < 100 else math.inf
     return (last > most * first) | (first > most * last)
 
@@ -36,7 +36,7 @@ def _explained_across(block: Record, lane: int, move: tuple[float, float, float]
 
 
 @routine
-def judge_flights_at_jumps(block: Record) -> None:
+def accept_flights_at_jumps(block: Record) -> None:
     """Decide these flights afresh. Then `end_path` and `end_k_perp` are what the next kick starts with."""
     flight, value = block.flight, block.transport.value
     for lane in range(block.count):
@@ -56,15 +56,13 @@ def judge_flights_at_jumps(block: Record) -> None:
                 flight.accepted[lane] = (
                     abs(cosine) <= 1 and random.uniform(block.words[0, lane]) < shorter * faster
                 )
-                flight.cosine[lane], flight.end_depth[lane] = (
-                    cosine,
-                    flight.length[lane] / (shorter * flight.end_path[lane]),
-                )
-        flight.crossed[lane], flight.chance[lane] = jumps, random.uniform(block.words[1, lane])
+                flight.cosine[lane] = cosine
+                flight.end_depth[lane] = flight.length[lane] / (shorter * flight.end_path[lane])
+        flight.crossed[lane], flight.kick_uniform[lane] = jumps, random.uniform(block.words[1, lane])
 
 
 @stage
-def judge_kicks_at_jumps(block: Record, models: Models) -> None:
+def accept_kicks_at_jumps(block: Record, models: Models) -> None:
     """Rescale a kick whose flight crossed a jump, and test one that crosses a jump itself."""
     flight, move, lanes, trial = block.flight, block.move, block.transport, block.trial
     trial.count = block.count
@@ -89,14 +87,12 @@ def judge_kicks_at_jumps(block: Record, models: Models) -> None:
     evaluate_at_trial(block, models, True)
     for lane in range(block.count):
         kick, variance = load(move.kick, lane), move.variance[PERPENDICULAR, lane]
-        path, k_perp = (
-            mean_free_path(block, lane, lanes.trial[PARALLEL, lane]),
-            lanes.trial[PERPENDICULAR, lane],
-        )
-        of_path = dot(load(flight.path_slope, lane), kick)
+        path = mean_free_path(block, lane, lanes.trial[PARALLEL, lane])
+        k_perp = lanes.trial[PERPENDICULAR, lane]
+        of_path = dot(load(flight.grad_log_path, lane), kick)
         flown = shifted(load(block.position, lane), -1.0, load(flight.origin, lane))
         jumps = _jumps(
-            flight.end_path[lane], path, abs(of_path) + abs(dot(load(flight.path_slope, lane), flown))
+            flight.end_path[lane], path, abs(of_path) + abs(dot(load(flight.grad_log_path, lane), flown))
         )
         jumps |= _jumps(
             flight.end_k_perp[lane],
@@ -109,6 +105,6 @@ def judge_kicks_at_jumps(block: Record, models: Models) -> None:
             )
             narrower = faster * flight.end_k_perp[lane] / k_perp  # the ratio of the two variances
             odds = faster * narrower * math.exp(0.5 * dot(kick, kick) / variance * (1 - narrower))
-            if k_perp == 0 or flight.chance[lane] > odds:
+            if k_perp == 0 or flight.kick_uniform[lane] > odds:
                 store(move.kick, lane, (0.0, 0.0, 0.0))
                 move.variance[PERPENDICULAR, lane] = 0.0

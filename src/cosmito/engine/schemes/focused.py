@@ -22,7 +22,7 @@ from cosmito.engine.lanes import ESCAPED, speed_of
 from cosmito.engine.mean_free_path import mean_free_path
 from cosmito.engine.motion import walls
 from cosmito.engine.schemes import ito
-from cosmito.engine.schemes.coefficient_jumps import judge_flights_at_jumps
+from cosmito.engine.schemes.coefficient_jumps import accept_flights_at_jumps
 from cosmito.engine.schemes.flight_steps import flight_length, limit
 from cosmito.engine.schemes.interface import Scheme
 from cosmito.engine.schemes.refraction import refract_at_kinks
@@ -54,7 +54,7 @@ def fly(block: Record, models: Models, physics: Physics) -> None:
     scatter_before_flight(block, physics.scattering)
     for lane in range(block.count):
         focusing = _focusing(
-            block, lane, block.here.div_b[lane], flight.path_gradient[lane], flight.share[lane]
+            block, lane, block.here.div_b[lane], flight.path_gradient[lane], flight.time_fraction[lane]
         )
         flight.cosine[lane] = kicked(block.pitch.cosine[lane], focusing)
     _trace(block, models)
@@ -62,9 +62,9 @@ def fly(block: Record, models: Models, physics: Physics) -> None:
     if settings.diffusion_varies:
         _find_end_path(block, models)
     draw_words(block, random.FLIGHT)
-    _test(block)
+    _metropolis_accept(block)
     if settings.diffusion_varies:
-        judge_flights_at_jumps(block)
+        accept_flights_at_jumps(block)
     if settings.walled:
         _meet_walls(block, physics)
     if not settings.analytic_gas:
@@ -76,12 +76,14 @@ def fly(block: Record, models: Models, physics: Physics) -> None:
         store(block.position, lane, end if accepted else start)
         block.pitch.cosine[lane] = flight.cosine[lane] if accepted else -block.pitch.cosine[lane]
         flight.depth[lane] = flight.end_depth[lane] if accepted else flight.depth[lane]
-        block.pitch.share[lane] = flight.share[lane] if block.dt[lane] > 0 else block.pitch.share[lane]
+        block.pitch.time_fraction[lane] = (
+            flight.time_fraction[lane] if block.dt[lane] > 0 else block.pitch.time_fraction[lane]
+        )
 
 
 @routine
 def _choose_lengths(block: Record) -> None:
-    """From dt, with the speed and K_par of the middle of the step."""
+    """Find each flight's length from dt, with the speed and K_par of the middle of the step."""
     lanes, flight = block.transport, block.flight
     for lane in range(block.count):
         dt, loss = block.dt[lane], block.here.loss_rate[lane]
@@ -93,14 +95,14 @@ def _choose_lengths(block: Record) -> None:
         length = flight.length[lane] = flight_length(path, flown)
         depth = length / path if path > 0 else math.inf
         flight.depth[lane] = flight.end_depth[lane] = depth if dt > 0 else 0.0
-        flight.share[lane], flight.end_path_gradient[lane] = smaller(1.0, 2 / flight.depth[lane]), 0.0
+        flight.time_fraction[lane], flight.end_path_gradient[lane] = smaller(1.0, 2 / flight.depth[lane]), 0.0
 
 
 @inline
-def _focusing(block: Record, lane: int, div_b: float, path_gradient: float, share: float) -> float:
+def _focusing(block: Record, lane: int, div_b: float, path_gradient: float, fraction: float) -> float:
     """h G / 4"""
     length = block.flight.length[lane]
-    return 0.25 * (length * div_b + (clamp(length * path_gradient, -1.0, 1.0) if share < 1 else 0.0))
+    return 0.25 * (length * div_b + (clamp(length * path_gradient, -1.0, 1.0) if fraction < 1 else 0.0))
 
 
 @routine
@@ -159,21 +161,22 @@ def _find_end_path(block: Record, models: Models) -> None:
 
 
 @routine
-def _test(block: Record) -> None:
+def _metropolis_accept(block: Record) -> None:
     """Kick again, and accept or reject the flight. A free particle is never rejected, which would scatter it."""
     flight = block.flight
     for lane in range(block.count):
-        share, end_share = flight.share[lane], smaller(1.0, 2 / flight.end_depth[lane])
-        first = _focusing(block, lane, block.here.div_b[lane], flight.path_gradient[lane], share)
-        second = _focusing(block, lane, flight.end_div_b[lane], flight.end_path_gradient[lane], end_share)
+        fraction, end_fraction = flight.time_fraction[lane], smaller(1.0, 2 / flight.end_depth[lane])
+        first = _focusing(block, lane, block.here.div_b[lane], flight.path_gradient[lane], fraction)
+        second = _focusing(block, lane, flight.end_div_b[lane], flight.end_path_gradient[lane], end_fraction)
         arc = flight.length[lane] * flight.cosine[lane]
         flight.cosine[lane] = kicked(flight.cosine[lane], second)
         # (1 - mu'^2) / (1 - mu^2), in a form that holds at mu = 1
         growth, cosine = maths.exp(first + second), block.pitch.cosine[lane]
         jacobian = 4 / (growth * (1 + cosine) + (1 - cosine) / growth) ** 2
-        odds = jacobian * end_share * maths.exp(0.5 * arc * (block.here.div_b[lane] + flight.end_div_b[lane]))
-        free = ((share == 1) & (end_share == 1)) | (flight.length[lane] == 0)
-        passed = free | (random.uniform(block.words[0, lane]) * share < odds)
+        area_ratio = maths.exp(0.5 * arc * (block.here.div_b[lane] + flight.end_div_b[lane]))
+        odds = jacobian * end_fraction * area_ratio
+        free = ((fraction == 1) & (end_fraction == 1)) | (flight.length[lane] == 0)
+        passed = free | (random.uniform(block.words[0, lane]) * fraction < odds)
         flight.accepted[lane] = passed & (flight.mirrored[lane] == 0)
 
 

@@ -135,10 +135,8 @@ def noise(block: Record) -> None:
     draw_normals(block, random.MOVE)
     inverted = False
     for lane in range(block.count):
-        along, across = (
-            2 * block.dt[lane] * value[PARALLEL, lane],
-            2 * block.dt[lane] * value[PERPENDICULAR, lane],
-        )
+        along = 2 * block.dt[lane] * value[PARALLEL, lane]
+        across = 2 * block.dt[lane] * value[PERPENDICULAR, lane]
         move.variance[PARALLEL, lane], move.variance[PERPENDICULAR, lane] = along, across
         inverted |= along < across
         move.arc[lane] += math.sqrt(larger(along - across, 0.0)) * normals[3, lane]

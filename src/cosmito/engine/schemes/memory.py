@@ -16,13 +16,13 @@ from cosmito.numerics.compiler import inline, routine
 from cosmito.numerics.maths import larger, smaller
 from cosmito.numerics.vectors import dot, load
 
-#: t_c over the length of the interval or, if it can be seen or escape earlier, the packet's age;
-#: and over the local loss time.
+#: t_c is at most the first fraction of the interval, or of the packet's age if it can be seen or escape earlier. It is
+#: also at most the second fraction of the local loss time.
 _OF_INTERVAL, _OF_LOSS_TIME = 0.01, 0.03
 #: The memory length is at most this fraction of the distance to a wall, and this multiple of sqrt(K t_c).
 _OF_WALL_DISTANCE, _IN_WEAK_FIELD = 0.2, 3.0
-#: A packet that loses more than this in ln p, in flying through a cell or two, has too long a memory for them,
-#: if the survey allowed as much.
+#: A dense clump is reported where a packet loses more than this in ln p, both in flying through a cell or two and over
+#: the time that the survey allowed.
 _THICK = 0.3
 
 
@@ -38,10 +38,8 @@ def memory_length(block: Record, lane: int, diffusion: float, field: Vector, wal
 def choose_memory(block: Record) -> None:
     """The survey of the whole mesh sets it, since a packet cannot shed it at once where it finds it too long."""
     strides, walk, settings = block.strides, block.walk, block.settings
-    coarseness, span = (
-        settings.accuracy**-2,
-        block.elapsed if settings.steady or settings.walled else block.duration,
-    )
+    coarseness = settings.accuracy**-2
+    span = block.elapsed if settings.steady or settings.walled else block.duration
     for lane in range(block.count):
         strides.memory_time[lane] = coarseness * smaller(block.surveyed_time[lane], _OF_INTERVAL * span[lane])
     for lane in range(block.count):
@@ -57,7 +55,7 @@ def choose_memory(block: Record) -> None:
 
 @routine
 def _shorten_memory(block: Record) -> None:
-    """Where the packet finds faster changes than the survey did."""
+    """Shorten the memory where the packet finds faster changes than the survey did."""
     strides, walk, limits = block.strides, block.walk, block.limits
     per_loss = block.settings.accuracy**2 / _OF_LOSS_TIME
     for lane in range(block.count):

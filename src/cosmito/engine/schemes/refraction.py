@@ -18,7 +18,7 @@ from cosmito.numerics.maths import larger
 from cosmito.numerics.vectors import load, norm, shifted, store, unit_vector
 from cosmito.transport.interface import PERPENDICULAR
 
-#: A turn below this angle is passed over. One that keeps this share of its angle through every halving is a kink.
+#: A turn below this angle is passed over. One that keeps this fraction of its angle through every halving is a kink.
 _LEAST_TURN, _KEPT, _HALVINGS = 0.01, 0.7, 10
 #: Kicks across the field take no account of a kink. That matters if K_perp / K_par times its angle is above this.
 _CROSSING = 0.005
@@ -63,10 +63,8 @@ def refract_at_kinks(block: Record, models: Models) -> None:
         _sample(block, models)
         searching = _halve(block, 0.25 * 0.5**halving)
     for lane in range(block.count):
-        (before, inverse_before), (after, inverse_after) = (
-            unit_vector(load(kink.before, lane)),
-            unit_vector(load(kink.after, lane)),
-        )
+        before, inverse_before = unit_vector(load(kink.before, lane))
+        after, inverse_after = unit_vector(load(kink.after, lane))
         flight.mirrored[lane] = 0.0
         if kink.turn[lane] > _LEAST_TURN and inverse_before * inverse_after > 0:
             cosine, length, part = flight.cosine[lane], flight.length[lane], kink.middle[lane]

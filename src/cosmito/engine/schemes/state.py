@@ -4,10 +4,9 @@ from cosmito.engine.rows import record, rows
 
 ITO_STATE = record(rows("direction", shape=(3,)), rows("diffusion"))  # at the start of the last step
 
-#: mu; the packet's age when it was loaded; g of its last step; and the order of engine.schemes.scattering.
-PITCH_STATE = record(
-    rows("cosine", "age", "share", "shows_dipole"), rows("flux_error")
-)  # the last is as for the walk
+#: In order: mu, the packet's age when it was loaded, g of its last step (see engine.schemes.focused), which order of
+#: engine.schemes.scattering it follows, and the integral of (div B / B) ds along its path.
+PITCH_STATE = record(rows("cosine", "age", "time_fraction", "shows_dipole", "flux_error"))
 
 #: A stretch of a flight: the field at its two ends, the angle between them, and its middle as a fraction of the flight.
 _KINK = record(rows("before", "after", shape=(3,)), rows("turn", "middle"))
@@ -16,10 +15,10 @@ FLIGHT_WORKSPACE = record(
     # lambda, b . grad ln(lambda), and the derivatives of ln K_par by time and by ln p
     rows("free_path", "path_gradient", "k_growth", "k_index", "wall_distance"),
     rows("speed", "inverse_length"),  # v, and 1 / the longest h
-    rows("path_slope", "origin", shape=(3,)),  # grad ln(lambda), and where the flight began
-    rows("end_path", "end_k_perp", "crossed", "chance"),  # see engine.schemes.coefficient_jumps
+    rows("grad_log_path", "origin", shape=(3,)),  # grad ln(lambda), and where the flight began
+    rows("end_path", "end_k_perp", "crossed", "kick_uniform"),  # see engine.schemes.coefficient_jumps
     # h, tau, g, lambda in mid-step over that here, and mu
-    rows("length", "depth", "share", "centring", "cosine"),
+    rows("length", "depth", "time_fraction", "centring", "cosine"),
     rows("strength", kind="i8"),  # of the next scattering
     rows("end", "end_direction", shape=(3,)),
     rows("end_div_b", "end_inverse_strength", "end_depth", "end_path_gradient", "accepted", "mirrored"),

@@ -175,9 +175,8 @@ def _long_memory(block: Record, group: int, lane: int) -> float:
 def _find_rates(block: Record, family: int) -> None:
     """Other motion can take a packet where s is far too long, before this family strides again. Then s is cut."""
     strides, walk, group = block.strides, block.walk, group_of(family)
-    first = (
-        _CAUTION if block.settings.walled else 1.0
-    )  # an escape is late by a part of the first stride's time
+    # An escape is late by a part of the first stride's time.
+    first = _CAUTION if block.settings.walled else 1.0
     for lane in range(block.count):
         diffusion, wanted = strides.diffusion[group, lane], strides.wanted_half_stride[group, lane]
         half, excess = walk.half_stride[family, lane], walk.excess[family, lane]

@@ -170,7 +170,7 @@ def _trace_other_families(block: Record, models: Models) -> None:
 
 def accept(block: Record, models: Models, physics: Physics) -> None:
     _describe_ends(block, physics)
-    _test_strides(block)
+    _metropolis_accept(block)
     strides, walk, settings = block.strides, block.walk, block.settings
     if settings.walled:
         for lane in range(block.count):
@@ -194,13 +194,8 @@ def accept(block: Record, models: Models, physics: Physics) -> None:
 @routine
 def _describe_ends(block: Record, physics: Physics) -> None:
     """Set the area, the coefficient, the long memory and the sense at the end of each stride."""
-    strides, walk, trial, traced, settings = (
-        block.strides,
-        block.walk,
-        block.trial,
-        block.traced,
-        block.settings,
-    )
+    strides, walk, settings = block.strides, block.walk, block.settings
+    trial, traced = block.trial, block.traced
     for lane in range(block.count):
         strides.end_diffusion[lane], strides.end_sense[lane] = strides.own_diffusion[lane], 1.0
     for lane in range(block.count if settings.solenoidal else 0):
@@ -236,7 +231,7 @@ def _describe_ends(block: Record, physics: Physics) -> None:
 
 
 @routine
-def _test_strides(block: Record) -> None:
+def _metropolis_accept(block: Record) -> None:
     """The Metropolis test. Resistances and memories are in units of 1 / (A K) at the start."""
     strides, walk, settings = block.strides, block.walk, block.settings
     for lane in range(block.count):
@@ -284,11 +279,9 @@ def _meet_wall(block: Record, physics: Physics, lane: int) -> None:
     strides = block.strides
     start, end = load(block.position, lane), load(strides.end_position, lane)
     crossing, reflects = walls.first_crossing(physics.walls, start, end)
-    here, back, resistance = (
-        strides.own_memory[lane],
-        strides.back_memory[lane],
-        0.5 * abs(strides.stride[lane]),
-    )
+    here = strides.own_memory[lane]
+    back = strides.back_memory[lane]
+    resistance = 0.5 * abs(strides.stride[lane])
     uniform = random.uniform(uint64(block.words[2, lane]))
     strides.accepted[lane] = escapes = not reflects and uniform * (resistance + back) < here + back
     if escapes:
@@ -314,8 +307,7 @@ def noise(block: Record) -> None:
         variance = walk.kick_variance[lane] + 2 * dt * smaller(
             value[PARALLEL, lane], value[PERPENDICULAR, lane]
         )
-        # Where the memory is short everywhere, the strides keep an even pace too,
-        # so a kick need not have a step of its own.
+        # Where the memory is short everywhere, strides keep an even pace too, so a kick needs no step of its own.
         nearly = 0.5 if block.strides.kick_interval[lane] > 9 * block.strides.memory_time[lane] else 0.999
         due = since > nearly * block.strides.kick_interval[lane]
         due |= dt >= block.deadline[lane] - block.elapsed[lane]
