@@ -26,14 +26,21 @@ from cosmito.processes.production import LOG_FIRST, PER_LOG, PROPER_SPEEDS, Prod
 from cosmito.sources.injection import Injection
 from cosmito.transport.evaluation import evaluate
 
-#: Packets for each primary, at the usual `secondaries`: of the isotopes that are measured most, and of all
-#: the rest together.
-USUAL_SECONDARIES, _OF_THE_REST = 0.2, 0.4
-_WANTED = dict.fromkeys(("H2", "He3", "Li6", "Li7", "Be7", "Be9", "Be10"), 0.2) | {"B10": 0.2, "B11": 0.3}
-_WANTED |= dict.fromkeys(("C12", "C13", "N14", "N15", "O16", "F19", "Al26"), 0.07)
+#: The numbers of packets below hold at this value of `secondaries`, and grow in proportion to it.
+_USUAL_SECONDARIES = 0.2
+#: Packets for each primary, of each isotope that is often measured.
+_WANTED = {
+    "B11": 0.3,
+    **dict.fromkeys(("H2", "He3", "Li6", "Li7", "Be7", "Be9", "Be10", "B10"), 0.2),
+    **dict.fromkeys(("He4", "C12", "C13", "N14", "N15", "O16", "F19", "Al26"), 0.07),
+}
+#: Packets for each primary, of all the other isotopes together.
+_OF_THE_REST = 0.4
 #: A packet should make this many attempts in its life, and at most the second number before it is destroyed.
 _ATTEMPTS, _MOST_ATTEMPTS = 2.0, 200.0
-_PROTON_CROSS_SECTION, _TRIED = 25 * MILLIBARN, 2048
+_PROTON_CROSS_SECTION = 25 * MILLIBARN
+#: The column is estimated from this many primaries.
+_TRIED = 2048
 #: For `rough_abundances`: the hydrogen nuclei per cm^2 that a nucleus crosses, and the least abundance.
 _GALACTIC_COLUMN, _TRACE = 2e24, 1e-7
 _PER_NUCLEON = kinetic_energy(PROPER_SPEEDS * PROTON.mass * SPEED_OF_LIGHT, PROTON.mass) / GEV
@@ -63,12 +70,12 @@ def production_tables(problem: Problem, births: Array, counts: Floats, horizon: 
         return tables
     channels = spallation.fragmentation()
     first = np.searchsorted(channels.parents, np.arange(len(SPECIES) + 1))
-    share = problem.secondaries / USUAL_SECONDARIES
+    factor = problem.secondaries / _USUAL_SECONDARIES
     return tables._replace(
         first=first,
         fragments=channels.fragments,
         cross_sections=np.ascontiguousarray(channels.cross_sections.transpose(2, 0, 1), np.float32),
-        log_weights=_log_weights(injected, leaky_box(injected, column), share * packets),
+        log_weights=_log_weights(injected, _leaky_box(injected, column), factor * packets),
     )
 
 
@@ -83,7 +90,7 @@ def _by_node(records: Array, values: Floats) -> Floats:
 
 
 def _filled_logarithm(above: Floats, below: Floats) -> Floats:
-    """Of a ratio at the nodes. Those without one take it from their neighbours."""
+    """The logarithm of a ratio at each node. Nodes where it is not defined take it from their neighbours."""
     known = np.flatnonzero((above > 0) & (below > 0))
     if not len(known):
         return np.full(len(above), 600.0)  # so heavy that none is made
@@ -97,17 +104,13 @@ def _columns(problem: Problem, births: Array, horizon: float) -> Floats:
     tried, random, found = births[np.arange(_TRIED) * len(births) // _TRIED], np.random.default_rng(0), []
     ages, normals = random.random((_TRIED, 1)), random.normal(size=(_TRIED, 3))
     tried["time"] = time = float(births["time"].min())
-    start, model = (
-        wrapped(tried["position"], *problem.wrapping),
-        (problem.transport.kernel(), problem.transport.parameters),
-    )
+    start = wrapped(tried["position"], *problem.wrapping)
+    model = (problem.transport.kernel(), problem.transport.parameters)
     size = float(np.min(problem.walls["size"][problem.walls["reflects"] == 0], initial=np.inf))
     for proper in PROPER_SPEEDS[::2]:
         tried["momentum"] = proper * MASSES[tried["species"]] * SPEED_OF_LIGHT
-        here, velocity = (
-            evaluate(*model, problem.gas, tried, start).finite(),
-            speed(proper * SPEED_OF_LIGHT, 1.0),
-        )
+        here = evaluate(*model, problem.gas, tried, start).finite()
+        velocity = speed(proper * SPEED_OF_LIGHT, 1.0)
         diffusion = np.median(np.nan_to_num(here.values[0] + 2 * here.values[1])) / 3 + 1.0
         flow = np.median(np.linalg.norm(here.velocity, axis=1)) + 1e-10
         stay = min(horizon, max(min(size**2 / (2 * diffusion), size / flow), size / velocity), 1e20)
@@ -119,7 +122,7 @@ def _columns(problem: Problem, births: Array, horizon: float) -> Floats:
     return np.interp(PROPER_SPEEDS, PROPER_SPEEDS[::2], found)
 
 
-def leaky_box(injected: Floats, column: Floats) -> Floats:
+def _leaky_box(injected: Floats, column: Floats) -> Floats:
     """[species, node]: the nuclei that are made from those injected, if each crosses this column of hydrogen."""
     channels, made = spallation.fragmentation(), np.zeros(injected.shape)
     nodes = np.minimum(np.searchsorted(spallation.ENERGIES, _PER_NUCLEON), len(spallation.ENERGIES) - 1)
@@ -140,7 +143,7 @@ def rough_abundances(problem: Problem, injection: Injection) -> Floats:
         + _TRACE * np.isin(np.arange(len(SPECIES)), problem.species)[:, None],
         (len(SPECIES), len(PROPER_SPEEDS)),
     )
-    made = leaky_box(injected, np.full(injected.shape, _GALACTIC_COLUMN)) if problem.has_nuclei else 0
+    made = _leaky_box(injected, np.full(injected.shape, _GALACTIC_COLUMN)) if problem.has_nuclei else 0
     hadrons = [kind.code in problem.species and kind in (PROTON, *NUCLEI) for kind in SPECIES]
     return (injected + made)[:, np.searchsorted(_PER_NUCLEON, 1)] * hadrons
 
@@ -152,7 +155,6 @@ def _log_weights(injected: Floats, made: Floats, packets: Floats) -> Floats:
         wanted[species_named(name).code] = number
     rest = np.sqrt(made) * (wanted == 0) * (CHARGE_NUMBERS > 2)[:, None]
     wanted += _OF_THE_REST * rest / np.maximum(rest.sum(axis=0), 1e-300)
-    wanted[species_named("He4").code] = 0.07
     heavy, light = (
         packets[(MASS_NUMBERS > 1) & kinds].sum(axis=0) for kinds in (CHARGE_NUMBERS > 2, CHARGE_NUMBERS <= 2)
     )

@@ -1,10 +1,10 @@
-"""Loading packets into the lanes of a block, and storing them when they are done."""
+"""Loading packets into the lanes of a block, storing them when they are done, and making new ones from them."""
 
 import math
 
 from cosmito.core.arrays import Record
-from cosmito.core.packets import Fate
-from cosmito.core.species import kinetic_energy
+from cosmito.core.packets import PRODUCED, Fate
+from cosmito.core.species import kinetic_energy, momentum_from_energy, speed
 from cosmito.engine import block as rows
 from cosmito.engine.block import GONE, RUNNING, Batch
 from cosmito.numerics import random
@@ -13,21 +13,20 @@ from cosmito.numerics.exact_sum import add_exactly
 
 HELD, ESCAPED, BELOW_FLOOR = int(Fate.HELD), int(Fate.ESCAPED), int(Fate.BELOW_FLOOR)
 
-#: Stands in, for one look around, for the unknown lifetime of a packet in a steady state.
+#: In a steady state a packet's lifetime is unknown at first, so this is taken for it until its rates have been found.
 _LONG_TIME = 1e15
 
 #: Every packet passes close to a null of the field now and then, which does no harm.
 _TOLERATED_SHARP_STEPS = 0.01
 
-energy_of = inline(kinetic_energy)
+energy_of, momentum_of, speed_of = inline(kinetic_energy), inline(momentum_from_energy), inline(speed)
 
 
 @routine
 def refill(block: Record, batch: Batch) -> None:
     """Store the packets that are done, and give their lanes to new ones. Lanes in use stay contiguous."""
     settings = block.settings
-    # Where a step is corrected or checked from the state at its end, a packet stays for one more, of zero
-    # length.
+    # Where a step is corrected or checked from the state at its end, a packet stays for one more, of zero length.
     settles = (
         settings.momentum_changes
         or settings.weights_change
@@ -44,9 +43,7 @@ def refill(block: Record, batch: Batch) -> None:
         if block.fate[lane] != RUNNING and (block.dt[lane] == 0 or not settles):
             _store(block, batch, lane)
             if block.next < len(batch.packets) and not block.stacked:
-                for row in range(settings.cleared_rows):
-                    batch.persistent[row, lane] = 0
-                load_packet(block, batch, lane)
+                clear_and_load(block, batch, lane)
             else:
                 block.count -= 1
                 for row in range(len(batch.persistent)):
@@ -66,11 +63,19 @@ def _replace_all(block: Record, batch: Batch) -> None:
         for lane in range(count):
             batch.persistent[row, lane] = 0
     for lane in range(count):
-        load_packet(block, batch, lane)
+        _load_packet(block, batch, lane)
+
+
+@inline
+def clear_and_load(block: Record, batch: Batch, lane: int) -> None:
+    for row in range(block.settings.cleared_rows):
+        batch.persistent[row, lane] = 0
+    _load_packet(block, batch, lane)
 
 
 @routine
-def load_packet(block: Record, batch: Batch, lane: int) -> None:
+def _load_packet(block: Record, batch: Batch, lane: int) -> None:
+    """Put the batch's next packet in a lane that has been cleared."""
     settings, particle = block.settings, block.transport
     slot = block.slot[lane] = block.next
     block.next += 1
@@ -81,10 +86,8 @@ def load_packet(block: Record, batch: Batch, lane: int) -> None:
     block.weight[lane], block.floor[lane] = packet.weight, settings.floor[packet.species]
     block.duration[lane] = block.deadline[lane] = settings.end - packet.time
     block.start.momentum[lane] = particle.momentum[lane] = packet.momentum
-    particle.mass[lane], particle.charge[lane] = (
-        settings.mass[packet.species],
-        settings.charge[packet.species],
-    )
+    particle.mass[lane] = settings.mass[packet.species]
+    particle.charge[lane] = settings.charge[packet.species]
     particle.source[lane], particle.anchor_step[lane] = packet.source, 0.0
     particle.horizon[lane] = settings.horizon if settings.horizon < math.inf else _LONG_TIME
     for axis in range(3):
@@ -93,13 +96,13 @@ def load_packet(block: Record, batch: Batch, lane: int) -> None:
     for sink in range(len(batch.spent)):
         batch.spent[sink, lane] = batch.start_loss_rates[sink, lane] = 0.0
     if settings.down_gradient:
-        velocity, speed = packet.streaming_velocity, packet.streaming_speed
+        velocity, limit = packet.streaming_velocity, packet.streaming_speed
         block.streaming.last_heading[lane] = (
-            rows.NEW if speed == 0 else rows.LEVEL if abs(velocity) < speed else 1 if velocity > 0 else -1
+            rows.NEW if limit == 0 else rows.LEVEL if abs(velocity) < limit else 1 if velocity > 0 else -1
         )
     block.grammage[lane] = packet.grammage
     if settings.focused:
-        block.pitch.cosine[lane], block.pitch.share[lane] = packet.pitch_cosine, 1.0
+        block.pitch.cosine[lane], block.pitch.time_fraction[lane] = packet.pitch_cosine, 1.0
         block.pitch.flux_error[lane] = 0.0
         block.pitch.age[lane], block.pitch.shows_dipole[lane] = packet.time - packet.birth_time, 1.0
     if settings.collides:  # collisions have no memory, so each interval may draw afresh
@@ -111,7 +114,8 @@ def load_packet(block: Record, batch: Batch, lane: int) -> None:
 def _store(block: Record, batch: Batch, lane: int) -> None:
     settings, packet = block.settings, batch.packets[block.slot[lane]]
     fate = block.fate[lane]
-    if block.is_copy[lane]:  # it has no record of its own. One that nothing needs is written, but not counted
+    if block.is_copy[lane]:
+        # A copy has no record of its own, so it takes the next of the extras, and keeps it only if it is needed.
         batch.extras[block.extras] = packet
         packet = batch.extras[block.extras]
         block.extras += fate != GONE and not (settings.steady and fate == HELD)
@@ -119,10 +123,8 @@ def _store(block: Record, batch: Batch, lane: int) -> None:
     packet.momentum, packet.weight = block.transport.momentum[lane], block.weight[lane]
     packet.grammage = block.grammage[lane]
     if settings.down_gradient:
-        packet.streaming_velocity, packet.streaming_speed = (
-            block.streaming.velocity[lane],
-            block.streaming.speed[lane],
-        )
+        packet.streaming_velocity = block.streaming.velocity[lane]
+        packet.streaming_speed = block.streaming.speed[lane]
         packet.root_diffusion = math.sqrt(block.streaming.diffusion[lane])
     if settings.focused:
         packet.pitch_cosine = block.pitch.cosine[lane]
@@ -140,3 +142,33 @@ def _store(block: Record, batch: Batch, lane: int) -> None:
         at_nulls = kind in (rows.SHARP_FEATURE, rows.LARGE_ORBIT)
         tolerated = _TOLERATED_SHARP_STEPS * block.step[lane] if at_nulls else 0.0
         block.unresolved_packets[kind] += block.unresolved[kind, lane] > tolerated
+
+
+@routine
+def new_secondary(
+    block: Record, batch: Batch, lane: int, words: random.Words, species: int, momentum: float, weight: float
+) -> None:
+    """Add a secondary where the lane's packet is. The last two of the random words become its id."""
+    child = new_packet(block, batch, lane)
+    child.id = random.joined(words[2], words[3]) | PRODUCED
+    child.species, child.momentum, child.weight, child.grammage = species, momentum, weight, 0.0
+    child.generation, child.fate, child.birth_time = child.generation + 1, RUNNING, child.time
+    for axis in range(3):
+        child.birth_position[axis] = child.position[axis]
+
+
+@inline
+def new_packet(block: Record, batch: Batch, lane: int) -> Record:
+    """A copy of a lane's packet as it is now, added to the batch's extras."""
+    batch.extras[block.extras] = batch.packets[block.slot[lane]]
+    packet = batch.extras[block.extras]
+    block.extras += 1
+    packet.importance, packet.grammage = block.importance[lane], block.grammage[lane]
+    if block.settings.focused:
+        packet.pitch_cosine = block.pitch.cosine[lane]
+    packet.momentum, packet.weight = block.transport.momentum[lane], block.weight[lane]
+    packet.generation = min(block.generation[lane], 65534)
+    packet.time = block.start_time[lane] + block.elapsed[lane]
+    for axis in range(3):
+        packet.position[axis] = block.position[axis, lane]
+    return packet

@@ -6,7 +6,7 @@ from cosmito.core.arrays import Record
 from cosmito.engine import background, reversal, splitting, step_size, streaming, survey
 from cosmito.engine import block as rows
 from cosmito.engine.block import RUNNING, Batch, Models, Physics
-from cosmito.engine.energy import adiabatic, collisions, momentum, pitch_terms, production, weights
+from cosmito.engine.energy import adiabatic, collisions, grammage, momentum, pitch_terms, production, weights
 from cosmito.engine.lanes import HELD, refill
 from cosmito.engine.motion import commit, magnetic_drifts, velocity_jumps, velocity_kinks, walls
 from cosmito.engine.path_samples import sample_paths
@@ -55,7 +55,7 @@ def advance(
         adiabatic.integrate_streaming_losses(block, batch)
         momentum.correct_momenta(block, physics, batch)
         weights.change_weights(block, batch)
-        production.add_grammage(block)
+        grammage.add_grammage(block)
         sample_paths(block, physics, batch)
         reversal.sample_backward(block, physics, batch)
         production.produce(block, physics, batch)
@@ -88,7 +88,7 @@ def advance(
         # Commit the motion that needs no test.
         scheme.drift(block)
         scheme.noise(block)
-        coefficient_jumps.judge_kicks_at_jumps(block, models)
+        coefficient_jumps.accept_kicks_at_jumps(block, models)
         if not commit.move(block, models):
             return rows.BAD_STEP
         magnetic_drifts.follow_magnetic_drifts(block, models, physics)

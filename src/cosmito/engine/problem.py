@@ -108,9 +108,8 @@ class Problem:
         for code in found:
             made = []
             if self.produces:
-                made += (
-                    spallation.fragmentation().fragments[spallation.fragmentation().parents == code].tolist()
-                )
+                channels = spallation.fragmentation()
+                made += channels.fragments[channels.parents == code].tolist()
             if decays and SPECIES[code].name in DECAYS:
                 made.append(species_named(DECAYS[SPECIES[code].name][0]).code)
             found += set(made).difference(found)
@@ -118,10 +117,9 @@ class Problem:
 
     @functools.cached_property
     def tables(self) -> ProcessTables:
-        # The leptons that nuclei make come from the proton's tables.
-        species = [SPECIES[code] for code in {*self.injected_species, *self._descendants}] + [
-            PROTON
-        ] * self.produces
+        species = [SPECIES[code] for code in {*self.injected_species, *self._descendants}]
+        if self.produces:  # the leptons that nuclei make come from the proton's tables
+            species.append(PROTON)
         return tabulate(self.processes, species, self.gas.temperatures)
 
     @property
@@ -165,7 +163,7 @@ class Problem:
         return np.where(ends, [np.maximum(left, domain.left), np.minimum(right, domain.right)], [left, right])
 
     def enclosure(self) -> Enclosure:
-        """What a bath must know."""
+        """The walls, the gas and the transport, from which a bath builds its boundary layer."""
         if 0 not in self.walls["reflects"]:
             raise InputError(
                 "A Bath needs a wall to enter by. Give an absorbing boundary, or gas with an open face."

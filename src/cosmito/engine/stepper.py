@@ -36,7 +36,7 @@ _ROUNDS = 4096
 _SAMPLE = 20_000
 #: Strides shrink near a wall to a twentieth of this many times the thickness of a bath's layer.
 _LAYER_SCALE = 2.0
-#: Splitting is judged once a batch has gained this many packets. Each takes this many bytes, at the peak.
+#: The memory for copies is checked once a batch has gained this many. Each takes this many bytes, at the peak.
 _MANY_COPIES, _PER_PACKET = 100_000, 2 * PACKET.itemsize + 24
 
 
@@ -59,6 +59,14 @@ class Outcome(NamedTuple):
     ledger: Ledger
 
 
+def _most_extras(problem: Problem, *, steady: bool) -> int:
+    """The most packets that one lane can add to `Batch.extras` in one round of the loop."""
+    samples, copies, daughters = int(steady), int(problem.importance is not None), int(problem.has_nuclei)
+    products = int(np.bincount(problem.tables.products["term"]).max(initial=0))
+    secondaries = MOST_MADE * problem.produces + products * math.ceil(problem.secondaries)
+    return samples + copies + daughters + secondaries
+
+
 class Stepper:
     """Any number of threads may call `advance` at once, between calls of `begin`."""
 
@@ -70,14 +78,7 @@ class Stepper:
         self.key = int(settings["seed"])
         self.cancel = threading.Event()
         self._physics = problem.physics._replace(light=LIGHT * injection.typical_weights(ROULETTE_MOMENTA))
-        products = len(problem.tables.products) and np.bincount(problem.tables.products["term"]).max()
-        self._extras_per_round = LANES * int(
-            steady
-            + settings["splits"]
-            + problem.has_nuclei
-            + MOST_MADE * problem.produces
-            + products * math.ceil(problem.secondaries)
-        )
+        self._extras_per_round = LANES * _most_extras(problem, steady=steady)
         if problem.produces:
             tables = production_tables(problem, *self._some_primaries(), horizon)
             self._physics = self._physics._replace(production=tables)
@@ -106,7 +107,7 @@ class Stepper:
         self._importance_parameters, self._packet_count = problem.importance.parameters(run), packet_count
 
     def importance_of(self, records: Array) -> Floats:
-        """As `aim` fitted it; 1 if the run has none."""
+        """The importance of packets, as `aim` fitted it. It is 1 if the run has none."""
         if self.problem.importance is None:
             return np.ones(len(records))
         return self.problem.importance.values(self._importance_parameters, self.problem.wrapping, records)
@@ -117,11 +118,8 @@ class Stepper:
         settings["backward"] = settings["weights_change"] = True
         settings["collides"] = False
         settings["lowest_injected"] = min(source.sampler.lowest for source in self.problem.sources)
-        settings["ceiling"], settings["longest_stratum"], self._extras_per_round = (
-            ceiling,
-            longest_stratum,
-            2 * LANES,
-        )
+        settings["ceiling"], settings["longest_stratum"] = ceiling, longest_stratum
+        self._extras_per_round = 2 * LANES  # a sample and a copy in each lane
         scales = physics.scales.copy()
         scales[np.flatnonzero(physics.columns["sink"] >= 0)] *= -1
         self._physics = physics._replace(
@@ -129,7 +127,7 @@ class Stepper:
         )
 
     def begin(self, interval: Interval) -> None:
-        """All ranks call this together."""
+        """Prepare the gas and the kernels for an interval. All ranks call this together."""
         settings, gas = self._settings, self.problem.gas
         settings["interval"], settings["end"] = interval.number, interval.end
         if self._models is not None and not settings["time_dependent"]:
@@ -162,7 +160,7 @@ class Stepper:
         )
 
     def use_fields(self, mesh: FieldMesh, levelling_rate: float, newborn: float) -> None:
-        """A non-linear run calls this after `begin`."""
+        """Take the cosmic-ray fields of a non-linear run, which calls this after `begin`."""
         assert self._models is not None
         self._models = self._models._replace(cosmic_rays=mesh)
         self._settings["levelling_rate"], self._settings["newborn"] = levelling_rate, newborn
@@ -218,16 +216,12 @@ class Stepper:
             raise faults.explain(status, block, self.problem)
         new, fate = joined(made), records["fate"]
         offspring = selected(new, new["fate"] == RUNNING)
-        held = (
-            selected(new, new["fate"] == Fate.HELD)
-            if self._settings["steady"]
-            else selected(records, fate == Fate.HELD)
-        )
+        held = selected(new, new["fate"] == Fate.HELD)  # samples in a steady state, and otherwise copies
+        if not self._settings["steady"]:
+            own = selected(records, fate == Fate.HELD)
+            held = joined([own, held]) if self._settings["splits"] else own
         removed = selected(records, (fate != Fate.HELD) & (fate != GONE))
         if self._settings["splits"]:
-            held = (
-                held if self._settings["steady"] else joined([held, selected(new, new["fate"] == Fate.HELD)])
-            )
             removed = joined([removed, selected(new, (new["fate"] != Fate.HELD) & (new["fate"] != RUNNING))])
         totals = Ledger.of(batch.budget).totals
         if self.problem.baths and not self._settings["backward"]:
