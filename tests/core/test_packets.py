@@ -49,6 +49,23 @@ def test_a_misspelt_name_does_not_quietly_select_nothing():
         _ = cm.Packets("proton", 0, "1 GeV", 1).species == "protons"
 
 
+def test_a_selection_of_names_compares_as_the_whole_does():
+    packets = cm.Packets(["B10", "proton", "B11", "C12"], np.zeros((4, 3)), "1 GeV", [1, 1, 2, 2])
+    assert (packets.species[packets.weight > 1] == "B").tolist() == [True, False]
+    assert (packets.species[:2] == "10B").tolist() == [True, False]
+    assert (packets.species.copy() != "B").tolist() == [False, True, False, True]
+    assert (np.strings.rstrip(packets.species, "012") == "B").tolist() == [True, False, True, False]
+    with pytest.raises(cm.InputError, match="Did you mean 'escaped'"):
+        _ = packets.fate[:2] == "escapd"
+
+
+def test_the_symbol_of_a_proton_is_not_taken_for_phosphorus():
+    packets = cm.Packets(["proton", "P31"], np.zeros((2, 3)), "1 GeV", 1)
+    assert (packets.species == "P").tolist() == [False, True]
+    with pytest.raises(cm.InputError, match="Write 'proton', or 'P'"):
+        _ = packets.species == "p"
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

@@ -199,3 +199,9 @@ def test_beyond_the_walls_there_is_no_gas():
 def test_what_is_not_known_is_asked_for(faces, options, message):
     with pytest.raises(cm.InputError, match=message):
         on_mesh("spherical", faces, wavy, **options)
+
+
+@pytest.mark.parametrize("missing", [None, "none"])
+def test_some_coordinate_must_have_faces(missing):
+    with pytest.raises(cm.InputError, match="At least one needs faces"):
+        cm.CurvilinearGas("cartesian", [missing] * 3, "1 cm-3", 0)

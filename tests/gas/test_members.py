@@ -54,3 +54,8 @@ def test_the_public_members_are_these_and_cannot_be_set(tmp_path):
 def test_gas_faster_than_light_gives_a_warning(make):
     with pytest.warns(cm.CosmitoWarning, match="faster than light, at up to 2 c"):
         make("1 cm-3", 0, "[0, -2, 0] c")
+
+
+def test_a_blackbody_refuses_two_energy_densities():
+    with pytest.raises(cm.InputError, match="not both"):
+        cm.Blackbody("30 K", "1 eV/cm3", energy_density="2 eV/cm3")

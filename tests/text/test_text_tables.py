@@ -132,3 +132,8 @@ def test_numbers_are_read_back_exactly_or_refused(rows, style):
         assert "decimals or thousands" in str(error)
     else:
         np.testing.assert_array_equal(np.transpose([table.numbers(0), table.numbers(1)]), rows)
+
+
+def test_a_row_of_units_may_give_a_rigidity():
+    table = parse_table("rigidity,flux\nGV,-\n1,2\n3,4\n", "table")
+    assert (table.names, table.unit("rigidity")) == (["rigidity", "flux"], u.GV)

@@ -2,6 +2,7 @@
 
 import dis
 import enum
+import functools
 import hashlib
 from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
 from typing import Any
@@ -77,9 +78,10 @@ def _content(value: Any, seen: set[int], user: Any = None) -> Any:
         if id(value) in seen or is_library(value):
             return value.__module__, value.__name__
         seen.add(id(value))
-        return _content(
-            (value.__code__, value.__defaults__, tuple(outside_values(value).items())), seen, value
-        )
+        parts = (value.__code__, value.__defaults__, tuple(outside_values(value).items()))
+        return _content((*parts, *(value.__kwdefaults__ or {}).items()), seen, value)
+    if isinstance(value, functools.partial):
+        return _content((value.func, value.args, sorted(value.keywords.items())), seen, user)
     if isinstance(value, ModuleType):
         visit = hash((id(value), id(user)))
         if visit in seen or is_library(value) or user is None:

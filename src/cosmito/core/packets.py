@@ -67,6 +67,15 @@ class Names(np.ndarray):
         names.column, names.choices = column, choices
         return names
 
+    def __array_finalize__(self, parent: Any) -> None:
+        """A selection or a copy of the names compares as the whole does."""
+        if isinstance(parent, Names) and self.dtype == parent.dtype:
+            self.column, self.choices = parent.column, parent.choices
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        """The result of an operation on the names is a plain array, since it need not hold names."""
+        return array[()] if return_scalar else np.asarray(array)
+
     def __eq__(self, other: object) -> Any:
         if self.column == "species" and isinstance(other, str):  # an element is any of its isotopes
             return np.isin(np.asarray(self), [kind.name for kind in kinds.species_in(other)])

@@ -76,9 +76,18 @@ _ELEMENT_KEYS = {canonical(element): element for element in ELEMENTS}
 _ISOTOPE = re.compile(r"(\d*)_?([a-z]{1,2})_?(\d*)")
 
 
+def _key(name: object) -> str:
+    """Letter case is ignored, so the usual symbol for a proton would otherwise be read as phosphorus."""
+    if not isinstance(name, str):
+        return ""
+    if name.strip() == "p":
+        raise InputError("species: 'p' is ambiguous. Write 'proton', or 'P' for phosphorus.")
+    return canonical(name)
+
+
 def species_named(name: object) -> Species:
     """An isotope may also be written "12C" or "C-12"."""
-    key = canonical(name) if isinstance(name, str) else ""
+    key = _key(name)
     parts = _ISOTOPE.fullmatch(key)
     if found := _BY_KEY.get(parts[2] + parts[1] + parts[3] if parts else key):
         return found
@@ -96,7 +105,7 @@ def species_named(name: object) -> Species:
 
 
 def element_named(name: object) -> str | None:
-    return _ELEMENT_KEYS.get(canonical(name)) if isinstance(name, str) else None
+    return _ELEMENT_KEYS.get(_key(name))
 
 
 def species_in(name: object) -> tuple[Species, ...]:

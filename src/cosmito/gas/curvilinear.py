@@ -127,20 +127,20 @@ class CurvilinearModel(GridModel):
 def _leaves(system: str, faces: Any) -> Leaves:
     faces = foreign.in_astropy(faces, "faces")
     listed = list(faces) if np.iterable(faces) and not isinstance(faces, str) else []
+    listed = [None if isinstance(each, str) and each.lower() == "none" else each for each in listed]
     if len(listed) != 3 or all(each is None for each in listed):
         raise InputError(
-            f"faces must have an entry for each of {', '.join(SYSTEMS[system])}: its faces, or None."
+            f"faces must have an entry for each of {', '.join(SYSTEMS[system])}: its faces, or None. "
+            "At least one needs faces."
         )
     edges, stretching = [], []
     for name, angle, given in zip(SYSTEMS[system], angles_of(system), listed, strict=True):
-        missing = given is None or (isinstance(given, str) and given.lower() == "none")
-        values = (
-            np.zeros(2)
-            if missing
-            else units.array(given, f"faces: {name}", units.ANGLE if angle else units.LENGTH)
-        )
-        if not missing and (values.ndim != 1 or len(values) < 2 or np.any(np.diff(values) <= 0)):
-            raise InputError(f"faces: {name} must be two or more rising values, one more than its cells.")
+        if given is None:
+            values = np.zeros(2)
+        else:
+            values = units.array(given, f"faces: {name}", units.ANGLE if angle else units.LENGTH)
+            if values.ndim != 1 or len(values) < 2 or np.any(np.diff(values) <= 0):
+                raise InputError(f"faces: {name} must be two or more rising values, one more than its cells.")
         even = np.ptp(np.diff(values)) <= 1e-9 * np.diff(values).max()
         edges.append(values)
         stretching.append(None if even else np.array([np.linspace(0, 1, len(values)), values]))

@@ -34,6 +34,8 @@ class Blackbody:
     ) -> None:
         self._kelvin = units.positive(temperature, "temperature", units.TEMPERATURE)
         if units.as_quantity(dilution, "dilution").unit.is_equivalent(units.ENERGY_DENSITY.unit):
+            if energy_density is not None:
+                raise InputError("Give dilution or energy_density, not both.")
             dilution, energy_density = 1, dilution
         self._dilution = units.plain_array(dilution, "dilution")
         if energy_density is not None:

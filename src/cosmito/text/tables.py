@@ -237,8 +237,9 @@ def _headings(above: Sequence[_Line], delimiter: str, width: int, label: str) ->
 
 def _is_unit(text: str) -> bool:
     """Only of the kinds that tables here have: N, T and even dN/dT would also pass for units."""
+    kinds = (u.erg, u.g * u.cm / u.s, u.V, u.cm, u.s, u.W)
     try:
-        return len(text) > 1 and parse_unit(text, "").is_equivalent((u.erg, u.g * u.cm / u.s, u.cm, u.s, u.W))
+        return len(text) > 1 and parse_unit(text, "").is_equivalent(kinds)
     except InputError:
         return False
 
