@@ -336,10 +336,7 @@ class Box(Region):
     """
 
     def __init__(self, left_edge: Dimensional, right_edge: Dimensional, *, kind: Any = "absorbing") -> None:
-        left = units.vector(left_edge, "left_edge", units.LENGTH)
-        right = units.vector(right_edge, "right_edge", units.LENGTH)
-        if np.any(right <= left):
-            raise InputError("right_edge must exceed left_edge along every axis.")
+        left, right = checked_corners(left_edge, right_edge)
         self._model = _BoxModel(left, right, _kinds(kind, 3, (*_KINDS, "periodic")))
 
 
@@ -366,6 +363,15 @@ class _BoxModel(RegionModel):
 
     def describe(self) -> dict[str, Any]:
         return {"type": "box", **lengths(left_edge=self.left, right_edge=self.right), "kind": self.kinds}
+
+
+def checked_corners(left_edge: Dimensional, right_edge: Dimensional) -> tuple[Floats, Floats]:
+    """The lower and upper corners of a user's box, in CGS."""
+    left = units.vector(left_edge, "left_edge", units.LENGTH)
+    right = units.vector(right_edge, "right_edge", units.LENGTH)
+    if np.any(right <= left):
+        raise InputError("right_edge must exceed left_edge along every axis.")
+    return left, right
 
 
 def axis_named(name: str) -> int:

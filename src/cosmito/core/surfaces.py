@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cosmito.core.arrays import Array, Floats
-from cosmito.core.regions import direction
+from cosmito.core.regions import about_axis, direction
 
 
 class Patch(NamedTuple):
@@ -76,14 +76,12 @@ class Surface:
             return centre + wall["offset"] * normal + within, float(np.ptp(reaches[0]) * np.ptp(reaches[1]))
         if curved.all():
             return centre + radius * direction(uniforms), 4 * math.pi * radius**2
-        axis, turn = int(curved.argmin()), math.tau * uniforms[1]
+        axis = int(curved.argmin())
         if normal.any():  # a cone from the centre, as far as the box's greatest half-width
-            sine, reach = abs(normal[axis]), np.abs(corners).max()
-            across, area = reach * np.sqrt(uniforms[0]) * sine, math.pi * reach**2 * sine
+            sine, slant = abs(normal[axis]), np.abs(corners).max()
+            across, area = slant * np.sqrt(uniforms[0]) * sine, math.pi * slant**2 * sine
             height = -across * wall["bulge"] / normal[axis]
         else:
-            across, length = np.full(len(turn), radius), np.ptp(corners[:, axis])
+            across, length = np.full(uniforms.shape[1], radius), np.ptp(corners[:, axis])
             height, area = corners[:, axis].min() + length * uniforms[0], math.tau * radius * length
-        return centre + np.roll(
-            np.column_stack([height, across * np.cos(turn), across * np.sin(turn)]), axis, axis=1
-        ), area
+        return centre + about_axis(axis, across, uniforms[1], height), area

@@ -138,8 +138,13 @@ class AnalyticModel(GasModel):
         super().__init__(composition, radiation)
         self._length_scale = length_scale
         self.function = UserFunction(function, "gas function", ("x", "y", "z", "t"), parameters)
+        self.traits = self._find_traits()
+        self._kernel()  # so that a fault shows now
+
+    def _find_traits(self) -> Traits:
+        """They are read from the function's code, and above all from the arguments of its call to gas_state."""
         given = self.function.inspection.arguments_returned(gas_state)
-        self.traits = Traits(
+        return Traits(
             analytic=True,
             may_jump=self.function.inspection.may_branch(),
             moving="velocity" in given,
@@ -149,7 +154,6 @@ class AnalyticModel(GasModel):
             random_field="random_field" in given,
             scale_varies="length_scale" in given,
         )
-        self._kernel()  # so that a fault shows now
 
     def user_function(self) -> UserFunction:
         self._kernel()

@@ -128,7 +128,7 @@ def _fill_level(
             brick, *node = hanging = np.nonzero(np.isnan(found[0, ..., 0]))
             within = np.column_stack([half[index] for half, index in zip(halves, node, strict=True)])
             places = (tree.levels[level].bricks[rows[brick]] + within / (2 * cells)) * 0.5 ** (level - 1)
-            np.moveaxis(found, 0, -2)[hanging] = sampled(so_far, groups, places)
+            np.moveaxis(found, 0, -2)[hanging] = layer_groups(so_far, groups, places)
             found = found.reshape(len(groups), len(rows), -1, 8)
             nodes[:, firsts[rows, None] + np.arange(found.shape[2])] = found
 
@@ -152,9 +152,13 @@ def _with_ghosts(values: Array, neighbours: Array, walls: Array) -> Array:
     return found
 
 
-def sampled(layer: Layer, groups: list[int], places: Floats) -> Floats:
-    """The layer at (N, 3) places, of shape (N, groups, 8)."""
-    wanted = [8 * group + channel for group in groups for channel in range(8)]
+def layer_channels(layer: Layer, positions: Floats, wanted: list[int]) -> Floats:
+    """The `wanted` channels of a layer that has no chart, at (N, 3) positions, one row each."""
     sampler = Sampler(specialised(refined.sample_mesh, GAS_KERNEL), GasData(layer))
-    found = sample_channels(sampler, np.zeros(1, channels.PROBE)[0], places, 0.0, wanted)
-    return found.T.reshape(-1, len(groups), 8)
+    return sample_channels(sampler, np.zeros(1, channels.PROBE)[0], positions, 0.0, wanted)
+
+
+def layer_groups(layer: Layer, groups: list[int], positions: Floats) -> Floats:
+    """The same for whole groups of channels, with the shape (N, groups, 8)."""
+    wanted = [8 * group + channel for group in groups for channel in range(8)]
+    return layer_channels(layer, positions, wanted).T.reshape(-1, len(groups), 8)

@@ -20,7 +20,7 @@ from cosmito.gas.charts.poles import close_poles
 from cosmito.gas.composition import Composition, as_composition
 from cosmito.gas.coordinates import SYSTEMS, angles_of, volume_measure
 from cosmito.gas.domain import Domain
-from cosmito.gas.grid import GridGas, GridModel, Scaled, given_channels, holding
+from cosmito.gas.grid import GridGas, GridModel, Scaled, given_channels, holding, stored_channels
 from cosmito.gas.leaves import Leaves, Tree
 from cosmito.gas.probe import Layer
 from cosmito.gas.radiation import CMB, Blackbody, as_radiation
@@ -201,16 +201,7 @@ def curvilinear_from_cells(
     radiation: tuple[Blackbody, ...],
 ) -> GridGas:
     """The gas that has these `cells` and `scales`."""
-    groups, outline = (
-        mesh.stored_groups(composition, radiation),
-        outline_from_data(domain, cells.shape[1:4], stretching),
-    )
-    given = (
-        (8 * group + channel, brick[None, ..., channel], scales[8 * group + channel])
-        for group, brick in zip(groups, cells, strict=True)
-        for channel in range(8)
-    )
-    model = CurvilinearModel(
-        domain, charted_layer(Tree(outline), domain, groups, given), composition, radiation, outline
-    )
-    return holding(CurvilinearGas, model)
+    groups = mesh.stored_groups(composition, radiation)
+    outline = outline_from_data(domain, cells.shape[1:4], stretching)
+    layer = charted_layer(Tree(outline), domain, groups, stored_channels(groups, cells[:, None], scales))
+    return holding(CurvilinearGas, CurvilinearModel(domain, layer, composition, radiation, outline))

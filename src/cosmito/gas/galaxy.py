@@ -12,6 +12,7 @@ from cosmito.core.arrays import Vector
 from cosmito.core.constants import HYDROGEN_MASS, PARSEC
 from cosmito.errors import InputError, choose
 from cosmito.gas.analytic import AnalyticGas, AnalyticModel, gas_state
+from cosmito.gas.base import Traits
 from cosmito.gas.composition import HELIUM
 from cosmito.gas.galactic_fields import jf12, uf23
 from cosmito.gas.galactic_fields.models import FIELDS, JF12, JF12_SOLENOIDAL
@@ -33,8 +34,8 @@ _SOLAR_COLUMN = 1.98841e33 / (PARSEC**2 * _KPC * _NUCLEUS_MASS)
 _FINEST, _COARSEST = 0.15, 1.5
 #: A published field has sharp features up to this height. A uniform vertical field of this many microgauss
 #: gives it a direction where it fades away.
-_MAGNETIC_DISC, _THREADING = 1.0, 0.02
-#: Its lines are followed to this fraction of their length. Less would be spent on the corners of the rounding.
+_MAGNETIC_DISC, _GUIDE_FIELD = 1.0, 0.02
+#: Its lines are followed to this fraction of their length. A tighter tolerance would be wasted on the rounded edges.
 _TOLERANCE = 3e-4
 _DUST, _RED, _ORANGE, _WHITE = (float(part.dilution) for part in MILKY_WAY_RADIATION[1:])
 
@@ -88,33 +89,15 @@ def _dilutions(radius: float, z: float, factor: float) -> tuple[float, ...]:
     return 1.0, _DUST * light, _RED * light, _ORANGE * light, _WHITE * light
 
 
-def _galaxy(
-    x: float,
-    y: float,
-    z: float,
-    t: float,
-    density_factor: float,
-    field_factor: float,
-    radiation_factor: float,
-) -> GasState:
-    x, y, z = x / _KPC, y / _KPC, z / _KPC
-    radius = math.sqrt(x * x + y * y)
-    nuclei, hydrogen = _matter(radius, z)
-    return gas_state(
-        density=density_factor * _NUCLEUS_MASS * nuclei,
-        magnetic_field=scaled(1e-6 * field_factor, _field(x, y, z)),
-        H0=hydrogen[0],
-        Hplus=hydrogen[1],
-        H2=hydrogen[2],
-        He0=HELIUM,
-        dilutions=_dilutions(radius, z, radiation_factor),
-        length_scale=_KPC * clamp(abs(z), _FINEST, _COARSEST),
-    )
+@inline
+def _smooth_field(code: int, x: float, y: float, z: float) -> tuple[Vector, float, float]:
+    """The default field, in the form of `_published_field`. It has no code and no random part."""
+    return _field(x, y, z), 0.0, abs(z)
 
 
 @inline
 def _published_field(code: int, x: float, y: float, z: float) -> tuple[Vector, float, float]:
-    """The regular field rounded off, the rms of the random one, and the distance from sharp features of the halo."""
+    """The regular field rounded off, the rms of the random one, and the length on which they vary."""
     radius, cosine, sine = azimuth(x, y)
     psi = jf12.phase(radius, cosine, sine)
     if code >= JF12:
@@ -125,13 +108,14 @@ def _published_field(code: int, x: float, y: float, z: float) -> tuple[Vector, f
     else:
         field, edges = uf23.regular(code, radius, cosine, sine, z, 1.0)
         random = jf12.random_field(jf12.PLANCK_RANDOM, radius, psi, z, 1.0)
-    return cartesian((field[0], field[1], field[2] + _THREADING), cosine, sine), random, edges
+    regular = cartesian((field[0], field[1], field[2] + _GUIDE_FIELD), cosine, sine)
+    return regular, random, 0.5 * smaller(abs(z) - _MAGNETIC_DISC, edges)
 
 
 @functools.cache
-def _milky_way(name: str) -> Callable[..., GasState]:
-    """The gas function with one of the published fields. A choice made as it runs would not vectorise."""
-    code = FIELDS.index(name)
+def _gas_function(name: str | None) -> Callable[..., GasState]:
+    """The gas function with a published field, or the default one. A choice made as it runs would not vectorise."""
+    field_at, code = (_smooth_field, 0) if name is None else (_published_field, FIELDS.index(name))
 
     def function(
         x: float,
@@ -145,7 +129,7 @@ def _milky_way(name: str) -> Callable[..., GasState]:
         x, y, z = x / _KPC, y / _KPC, z / _KPC
         radius = math.sqrt(x * x + y * y)
         nuclei, hydrogen = _matter(radius, z)
-        regular, random, edges = _published_field(code, x, y, z)
+        regular, random, scale = field_at(code, x, y, z)
         return gas_state(
             density=density_factor * _NUCLEUS_MASS * nuclei,
             magnetic_field=scaled(1e-6 * field_factor, regular),
@@ -155,10 +139,10 @@ def _milky_way(name: str) -> Callable[..., GasState]:
             H2=hydrogen[2],
             He0=HELIUM,
             dilutions=_dilutions(radius, z, radiation_factor),
-            length_scale=_KPC * clamp(0.5 * smaller(abs(z) - _MAGNETIC_DISC, edges), _FINEST, _COARSEST),
+            length_scale=_KPC * clamp(scale, _FINEST, _COARSEST),
         )
 
-    function.__name__ = function.__qualname__ = name  # by which its kernel is cached
+    function.__name__ = function.__qualname__ = name or "smooth"  # by which its kernel is cached
     return function
 
 
@@ -210,10 +194,8 @@ class DiscGalaxy(AnalyticGas):
                 raise InputError(f"{name} cannot be negative, but is {factor}.")
         medium = self._constant_medium("atomic", MILKY_WAY_RADIATION)
         scale = units.positive(_FINEST * u.kpc, "length_scale", units.LENGTH)
-        function = _galaxy if field is None else _milky_way(choose(field, FIELDS, "field"))
-        self._model = model = _GalaxyModel(function, factors, scale, *medium)
-        if field is not None:
-            model.traits = model.traits._replace(tolerance=_TOLERANCE)
+        function = _gas_function(None if field is None else choose(field, FIELDS, "field"))
+        self._model = _GalaxyModel(function, factors, scale, *medium)
 
     @property
     def sun(self) -> u.Quantity:
@@ -222,6 +204,13 @@ class DiscGalaxy(AnalyticGas):
 
 
 class _GalaxyModel(AnalyticModel):
+    def _find_traits(self) -> Traits:
+        """The gas function always gives a random field, but that of the default field is 0."""
+        traits = super()._find_traits()
+        if "field" in self._arguments():
+            return traits._replace(tolerance=_TOLERANCE)
+        return traits._replace(random_field=False)
+
     def _arguments(self) -> dict[str, Any]:
         name = self.function.describe()["function"]
         return self.function.parameters | ({"field": name} if name in FIELDS else {})

@@ -131,11 +131,11 @@ class GridModel(MeshModel):
     @property
     def cells(self) -> Array:
         """The stored channels without their ghosts, of shape (groups, nx, ny, nz, 8)."""
-        padded = self.layer.indices[mesh.SHAPE :][:3] + 2
+        padded = mesh.root_shape(self.layer) + 2
         return self.layer.cells.reshape(-1, *padded, 8)[:, 1:-1, 1:-1, 1:-1]
 
     def describe(self) -> dict[str, Any]:
-        shape = self.layer.indices[mesh.SHAPE :][:3].tolist()
+        shape = mesh.root_shape(self.layer).tolist()
         content = {"shape": shape, "digest": self.digest}
         return {"type": "grid", **self.domain.describe(), **content, **self.describe_medium()}
 
@@ -145,15 +145,16 @@ def grid_from_cells(
 ) -> GridGas:
     """The grid that has these `cells` and `scales`."""
     groups = mesh.stored_groups(composition, radiation)
-    given = (
-        (8 * group + channel, brick[..., channel], scales[8 * group + channel])
-        for group, brick in zip(groups, cells, strict=True)
-        for channel in range(8)
-    )
     root = Leaves.single(domain.left, domain.right, cells.shape[1:4])
-    return holding(
-        GridGas, GridModel(domain, grid_layer(root, domain.periodic, groups, given), composition, radiation)
-    )
+    layer = grid_layer(root, domain.periodic, groups, stored_channels(groups, cells, scales))
+    return holding(GridGas, GridModel(domain, layer, composition, radiation))
+
+
+def stored_channels(groups: list[int], cells: Array, scales: Floats) -> Iterator[Scaled]:
+    """Each channel of saved `cells`, whose first axis is over the `groups` and whose last is over their channels."""
+    for group, brick in zip(groups, cells, strict=True):
+        for channel in range(8):
+            yield 8 * group + channel, brick[..., channel], scales[8 * group + channel]
 
 
 def holding(kind: type[GridGas], model: GridModel) -> GridGas:

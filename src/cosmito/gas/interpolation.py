@@ -8,11 +8,19 @@ with a layer of values around it, so the eight cells around a point always lie i
 from cosmito.core.arrays import Array, Floats, Record
 from cosmito.gas import probe as channels
 from cosmito.numerics import octets
-from cosmito.numerics.compiler import WIDTH, routine
+from cosmito.numerics.compiler import WIDTH, inline, routine
 from cosmito.numerics.intrinsics import prefetch
 from cosmito.numerics.octets import between, minus, times
 
 _PLANE = 8 * WIDTH
+
+
+@inline
+def groups_asked_for(detail: int) -> tuple[tuple[int, int, int], tuple[int, int, int]]:
+    """Whether `detail` asks for the values of each group of channels, and whether for their gradients."""
+    gradients = detail & (channels.FLOW_GRADIENTS | channels.MATTER_GRADIENTS)
+    values = (1, detail & channels.COMPOSITION, detail & channels.RADIATION)
+    return values, (gradients, detail & channels.MATTER_GRADIENTS, 0)
 
 
 @routine
@@ -22,9 +30,7 @@ def interpolate(probe: Record, cells: Array, starts: Array, scales: Floats, deta
     `starts` holds the first cell of each group, or -1 if the group is the same everywhere. `scales` holds
     each channel's scale, then the same per unit of `fineness`.
     """
-    gradients = detail & (channels.FLOW_GRADIENTS | channels.MATTER_GRADIENTS)
-    asked = (1, detail & channels.COMPOSITION, detail & channels.RADIATION)
-    with_gradients = (gradients, detail & channels.MATTER_GRADIENTS, 0)
+    asked, with_gradients = groups_asked_for(detail)
     for group in range(3):
         if asked[group] and starts[group] >= 0:
             _blend(probe, cells[8 * starts[group] :], with_gradients[group] != 0)

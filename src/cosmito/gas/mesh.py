@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import astropy.units as u
 import numpy as np
 
-from cosmito.core import units
 from cosmito.core.arrays import Array, Dimensional, Floats
 from cosmito.core.fingerprint import array_digest
+from cosmito.core.regions import checked_corners
 from cosmito.errors import InputError
 from cosmito.gas import probe as channels
 from cosmito.gas.base import Gas, GasModel, Sampler, Traits
@@ -88,8 +88,8 @@ class MeshModel(BoxedModel):
         )
 
     def highlights(self) -> list[str]:
-        shape = " x ".join(map(str, self.layer.indices[SHAPE:][:3]))
-        refined = " with refinement" * (len(self.layer.indices) > REFINEMENT)
+        shape = " x ".join(map(str, root_shape(self.layer)))
+        refined = " with refinement" * is_refined(self.layer)
         return [f"{shape} cells{refined}", *super().highlights()]
 
     def share_cells(self) -> None:
@@ -244,6 +244,15 @@ def mesh_layer(
     return Layer(np.concatenate([*geometry, scales, scales / spacing[0]]), indices, cells)
 
 
+def root_shape(layer: Layer) -> Array:
+    """The number of cells of level 0 along each axis."""
+    return layer.indices[SHAPE:][:3]
+
+
+def is_refined(layer: Layer) -> bool:
+    return len(layer.indices) > REFINEMENT
+
+
 def has_chart(layer: Layer) -> bool:
     return len(layer.numbers) > CHART + 1  # a series adds a time
 
@@ -271,11 +280,7 @@ def checked_periodic(periodic: Any) -> Periodic:
 
 
 def checked_domain(left_edge: Dimensional, right_edge: Dimensional, periodic: Any) -> Domain:
-    left = units.vector(left_edge, "left_edge", units.LENGTH)
-    right = units.vector(right_edge, "right_edge", units.LENGTH)
-    if np.any(right <= left):
-        raise InputError("right_edge must exceed left_edge along every axis.")
-    return Domain(left, right, checked_periodic(periodic))
+    return Domain(*checked_corners(left_edge, right_edge), checked_periodic(periodic))
 
 
 def check_ion_density(ions: Array, ion_factor: Any, density: Array, factor: Any) -> None:

@@ -16,7 +16,7 @@ def cell_sampler(layers: Sequence[Layer]) -> Sampler:
     if mesh.has_chart(layers[0]):
         kernels = cell_kernel.sample_charted, cell_kernel.sample_charted_series
     else:
-        kernels = sample_mesh if len(layers[0].indices) > mesh.REFINEMENT else sample_grid, sample_series
+        kernels = sample_mesh if mesh.is_refined(layers[0]) else sample_grid, sample_series
     return Sampler(specialised(kernels[len(layers) - 1], GAS_KERNEL), GasData(*layers))
 
 

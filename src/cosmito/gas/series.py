@@ -15,6 +15,7 @@ from cosmito.errors import InputError
 from cosmito.gas import mesh
 from cosmito.gas.base import Sampler
 from cosmito.gas.mesh import BoxedGas, BoxedModel, MeshGas, MeshModel
+from cosmito.gas.probe import Layer
 from cosmito.gas.samplers import cell_sampler, face_sampler
 from cosmito.text import readable
 
@@ -152,13 +153,14 @@ class SeriesModel(BoxedModel, HoldsFunctions):
         earlier = max(int(np.searchsorted(self.times, middle, "right")) - 1, 0)
         return earlier, later
 
+    def _with_time(self, layer: Layer, index: int) -> Layer:
+        """The kernels of a series read a snapshot's time from the last number of its layer."""
+        return layer._replace(numbers=np.append(layer.numbers, self.times[index]))
+
     def sampler(self, start: float, end: float) -> Sampler:
         earlier, later = self._around(start, end)
-        layers = (
-            snapshot.layer._replace(numbers=np.append(snapshot.layer.numbers, self.times[index]))
-            for index, snapshot in zip((earlier, later), self._pair(earlier, later), strict=True)
-        )
-        return cell_sampler(list(layers))
+        first, second = self._pair(earlier, later)
+        return cell_sampler([self._with_time(first.layer, earlier), self._with_time(second.layer, later)])
 
     def field_lines(self, start: float, end: float) -> Sampler | None:
         earlier, later = self._around(start, end)
@@ -168,7 +170,7 @@ class SeriesModel(BoxedModel, HoldsFunctions):
         for index, snapshot in zip((earlier, later), self._pair(earlier, later), strict=True):
             if (faces := snapshot.faces) is None:
                 return None
-            layers.append(faces._replace(numbers=np.append(faces.numbers, self.times[index])))
+            layers.append(self._with_time(faces, index))
         return face_sampler(layers)
 
     @functools.cached_property

@@ -7,6 +7,7 @@ import numpy as np
 from cosmito.core.arrays import Floats, Record
 from cosmito.gas import mesh
 from cosmito.gas import probe as channels
+from cosmito.gas.interpolation import groups_asked_for
 from cosmito.gas.probe import GasData, Layer
 from cosmito.gas.refined import sample_layer
 from cosmito.numerics.compiler import inline, kernel, routine
@@ -33,9 +34,7 @@ def _carry(probe: Record, now: Floats, earlier: Floats, mix: bool) -> None:
 
 @routine
 def _carry_all(probe: Record, layer: Layer, detail: int, mix: bool) -> None:
-    gradients = detail & (channels.FLOW_GRADIENTS | channels.MATTER_GRADIENTS)
-    asked = (1, detail & channels.COMPOSITION, detail & channels.RADIATION)
-    with_gradients = (gradients, detail & channels.MATTER_GRADIENTS, 0)
+    asked, with_gradients = groups_asked_for(detail)
     for group in range(3):
         for channel in _rows(layer, group, asked[group]):
             _carry(probe, probe.value[channel], probe.earlier_value[channel], mix)

@@ -15,11 +15,10 @@ import numpy as np
 from cosmito.core.arrays import Array, Floats
 from cosmito.gas import mesh, refined
 from cosmito.gas import probe as channels
-from cosmito.gas.base import Sampler, sample_channels
-from cosmito.gas.probe import GAS_KERNEL, GasData, Layer
+from cosmito.gas.bricks import layer_channels
+from cosmito.gas.probe import Layer
 from cosmito.gas.solenoidal_kernel import LOWER_X, LOWER_Y, LOWER_Z, NODE, UPPER_X, UPPER_Y
 from cosmito.gas.staggering import recover_faces
-from cosmito.numerics.compiler import specialised
 
 #: A refined mesh is resampled on at most this many cells, or this many for each of its own if that is more.
 _RESAMPLED_CELLS, _RESAMPLED_PER_CELL = 256**3, 4
@@ -58,12 +57,12 @@ def face_layer(layer: Layer, periodic: Sequence[bool]) -> Layer | None:
     shape, scales = grid_shape(layer), layer.numbers[mesh.SCALES + channels.FIELD :][:3]
     if shape is None or not scales.any():
         return None
-    per_length, is_refined = _per_length(layer, shape), len(layer.indices) > mesh.REFINEMENT
+    per_length = _per_length(layer, shape)
     centres, (cells, nodes, faces) = at_centres(layer, shape), blank_faces(shape)
     factors = scales / scales.max()
     removed = recover_faces(centres, factors, 1 / per_length, periodic, faces)
     statistics = _statistics(centres, factors, removed, periodic)
-    if statistics is None or not _is_harmless(statistics, is_refined):
+    if statistics is None or not _is_harmless(statistics, mesh.is_refined(layer)):
         return None
     complete(nodes, periodic)
     numbers = [layer.numbers[mesh.LEFT :][:3], per_length, np.divide(periodic, shape)]
@@ -90,14 +89,14 @@ def blank_faces(shape: Array) -> tuple[Array, Array, list[Array]]:
 
 def at_centres(layer: Layer, shape: Array) -> Array:
     """The field in each cell of the finest level, each component over its scale."""
-    if len(layer.indices) > mesh.REFINEMENT:
+    if mesh.is_refined(layer):
         return _resampled(layer, shape, _per_length(layer, shape))
     return layer.cells.reshape(-1, *(shape + 2), 8)[0, 1:-1, 1:-1, 1:-1, channels.FIELD : channels.FIELD + 3]
 
 
 def _per_length(layer: Layer, shape: Array) -> Floats:
     """Any length will do along a flat axis."""
-    found = layer.numbers[mesh.PER_LENGTH :][:3] * (shape / layer.indices[mesh.SHAPE :][:3])
+    found = layer.numbers[mesh.PER_LENGTH :][:3] * (shape / mesh.root_shape(layer))
     return np.where(found > 0, found, found.max())
 
 
@@ -108,8 +107,8 @@ def _face_count(shape: Array) -> int:
 def grid_shape(layer: Layer) -> Array | None:
     """The cells along each axis at the finest level, or None if they are too many."""
     tree = layer.indices
-    shape = tree[mesh.SHAPE :][:3].astype(np.int64)
-    if len(tree) > mesh.REFINEMENT:
+    shape = mesh.root_shape(layer).astype(np.int64)
+    if mesh.is_refined(layer):
         limit = max(_RESAMPLED_CELLS, _RESAMPLED_PER_CELL * len(layer.cells) // 8)
         records = tree[refined.ROOTS :][: tree[refined.COUNTS :][:3].prod()]
         while (records := records[records > 0]).size:
@@ -126,14 +125,13 @@ def _resampled(layer: Layer, shape: Array, per_length: Floats) -> Array:
     """A refined mesh's field at the centres of a uniform grid, each component over its scale."""
     numbers = layer.numbers.copy()
     numbers[mesh.SCALES + channels.FIELD :][:3] = 1
-    sampler = Sampler(specialised(refined.sample_mesh, GAS_KERNEL), GasData(layer._replace(numbers=numbers)))
-    probe, wanted = np.zeros(1, channels.PROBE)[0], [channels.FIELD + axis for axis in range(3)]
+    unscaled, wanted = layer._replace(numbers=numbers), [channels.FIELD + axis for axis in range(3)]
     x, y, z = (numbers[mesh.LEFT + n] + (np.arange(shape[n]) + 0.5) / per_length[n] for n in range(3))
     positions = np.stack(np.meshgrid(0.0, y, z, indexing="ij"), axis=-1).reshape(-1, 3)
     centres = np.empty((*shape, 3), np.float32)
     for plane, position in zip(centres, x, strict=True):
         positions[:, 0] = position
-        plane[:] = sample_channels(sampler, probe, positions, 0.0, wanted).T.reshape(plane.shape)
+        plane[:] = layer_channels(unscaled, positions, wanted).T.reshape(plane.shape)
     return centres
 
 

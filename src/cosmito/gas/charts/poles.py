@@ -11,7 +11,7 @@ import numpy as np
 from cosmito.core.arrays import Array, Floats
 from cosmito.gas import mesh, refined
 from cosmito.gas import probe as channels
-from cosmito.gas.bricks import node_places, sampled
+from cosmito.gas.bricks import layer_groups, node_places
 from cosmito.gas.charts.chart import faces_along
 from cosmito.gas.coordinates import cartesian_vectors, own_components, volume_measure
 from cosmito.gas.domain import Domain
@@ -30,7 +30,7 @@ def close_poles(layer: Layer, domain: Domain, leaves: Leaves) -> None:
 
 
 def _close(layer: Layer, domain: Domain, leaves: Leaves, axis: int, side: int) -> None:
-    shape, system = layer.indices[mesh.SHAPE :][:3], domain.coordinates
+    shape, system = mesh.root_shape(layer), domain.coordinates
     groups = np.flatnonzero(layer.indices[mesh.STARTS :][:3] >= 0).tolist()
     rows, places = map(np.concatenate, zip(*_nodes_on_face(layer, leaves, axis, side), strict=True))
     around = [1] if system == "cylindrical" else [2] if axis else [1, 2]
@@ -38,7 +38,7 @@ def _close(layer: Layer, domain: Domain, leaves: Leaves, axis: int, side: int) -
     outside = np.isin(range(3), around, invert=True)
     points, owners = np.unique(places * outside, axis=0, return_inverse=True)
     samples = points[:, None] + ring
-    values = sampled(layer, groups, samples.reshape(-1, 3)).reshape(*samples.shape[:2], len(groups), 8)
+    values = layer_groups(layer, groups, samples.reshape(-1, 3)).reshape(*samples.shape[:2], len(groups), 8)
     means = np.einsum("prgc,r->pgc", values, weights)[owners.ravel()]
     # Copies of a wedge, or of a cell that spans all angles, cancel what lies across the axis.
     whole = domain.wraps[around[-1]] and domain.copies == 1 and shape[around[-1]] > 2
@@ -51,7 +51,7 @@ def _close(layer: Layer, domain: Domain, leaves: Leaves, axis: int, side: int) -
     means = np.divide(means, scales, np.zeros_like(means), where=scales > 0).swapaxes(0, 1)
     nodes = layer.cells.reshape(len(groups), -1, 8)
     # Without refinement the node is a ghost, half a cell beyond the face, and so far a copy of the cell within.
-    nodes[:, rows] = means if len(layer.indices) > mesh.REFINEMENT else 2 * means - nodes[:, rows]
+    nodes[:, rows] = means if mesh.is_refined(layer) else 2 * means - nodes[:, rows]
 
 
 def _ring(domain: Domain, leaves: Leaves, around: list[int]) -> tuple[Floats, Floats]:
@@ -77,7 +77,7 @@ def _coordinates(leaves: Leaves, places: Floats) -> Floats:
 
 def _nodes_on_face(layer: Layer, leaves: Leaves, axis: int, side: int) -> Iterator[tuple[Array, Floats]]:
     """For each brick on a face of the mesh, the numbers of its nodes there and their places."""
-    tree, shape = layer.indices, layer.indices[mesh.SHAPE :][:3]
+    tree, shape = layer.indices, mesh.root_shape(layer)
 
     def face(first: int, lines: list[Floats]) -> tuple[Array, Floats]:
         grid = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)
@@ -86,7 +86,7 @@ def _nodes_on_face(layer: Layer, leaves: Leaves, axis: int, side: int) -> Iterat
         places[:, axis] = side * shape[axis]
         return numbers.take(-side, axis).ravel(), places
 
-    if len(tree) <= mesh.REFINEMENT:
+    if not mesh.is_refined(layer):
         yield face(0, [np.arange(cells + 2) - 0.5 for cells in shape])
         return
     yield face(0, [node_places(cells, False) / 2 for cells in shape])
