@@ -72,7 +72,10 @@ def module_members(module: ModuleType, function: FunctionType) -> dict[str, Any]
 
 
 def _content(value: Any, seen: set[int], user: Any = None) -> Any:
-    """`user` is the function that refers to the value. What cannot be looked into adds _OPAQUE to `seen`."""
+    """The value as plain data whose repr can be hashed.
+
+    `user` is the function that refers to the value. A value that cannot be looked into adds _OPAQUE to `seen`.
+    """
     value = getattr(value, "py_func", value)
     if isinstance(value, FunctionType):
         if id(value) in seen or is_library(value):

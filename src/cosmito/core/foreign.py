@@ -26,7 +26,7 @@ def unmasked(value: Any, name: str) -> Any:
 
 
 def _unit_of(value: Any) -> Any:
-    """As a library keeps it, or as h5py, xarray and pandas keep a label."""
+    """The value's unit, from an attribute or from the `attrs` that h5py, xarray and pandas keep; or else None."""
     labels = getattr(value, "attrs", None)
     found = [getattr(value, name, None) for name in ("unit", "units")]
     found += [labels.get(name) for name in ("unit", "units")] if isinstance(labels, Mapping) else []
@@ -73,7 +73,10 @@ def in_astropy(value: Any, name: str) -> Any:
 
 
 def _from_unyt(value: Any, name: str) -> u.Quantity:
-    """The names of yt's units may mean something else to astropy, as h does, so their sizes are compared."""
+    """Convert one of yt's quantities.
+
+    The name of its unit may mean something else to astropy, as h does, so the name is kept only if the sizes agree.
+    """
     if getattr(value, "comoving", False):  # swiftsimio
         value = value.to_physical()
     try:

@@ -27,7 +27,7 @@ PACKET = np.dtype(
         ("birth_momentum", "f4"),  # that of its primary; NaN in a snapshot of format version 1
         ("importance", "f4"),  # the logarithm of the one that its weight suits: see engine.splitting
         ("streaming_velocity", "f4"),  # along b, with any reserve: see engine.streaming
-        ("streaming_speed", "f4"),  # on a slope, with any drift; 0 until it has so streamed
+        ("streaming_speed", "f4"),  # down a gradient, with any drift; 0 until it has streamed so
         ("root_diffusion", "f4"),  # the root of the K_par of its random walk, if it has so streamed
         ("pitch_cosine", "f4"),  # isotropic, and of no meaning, unless the run follows pitch angles
         ("source", "i4"),
@@ -314,7 +314,7 @@ def checked_cosines(given: Any) -> Floats:
 
 
 def isotropic_cosines(ids: Array) -> Floats:
-    """Numbers from -1 to 1 that the ids fix, by the SplitMix64 hash (Steele, Lea & Flood 2014)."""
+    """Numbers from -1 to 1 that the ids fix, by SplitMix64 (Steele, Lea & Flood 2014) without its last shift."""
     bits = (ids.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
@@ -384,7 +384,7 @@ def id_order(ids: Array) -> Array | slice:
 
 
 def rigidities(records: Array) -> Floats:
-    """In volts."""
+    """The rigidity of each packet, in volts."""
     return records["momentum"] / (abs(kinds.CHARGE_NUMBERS[records["species"]]) * kinds.PER_VOLT)
 
 

@@ -145,7 +145,8 @@ class RegionModel(DistributionModel):
 
     def density(self, position: Floats) -> Floats:
         walls = np.array(self.walls(), WALL)
-        fraction = (1, 1, np.pi / 4, np.pi / 6)[int(walls["curved"].sum(axis=1).max(initial=0))]  # of its box
+        # A cylinder, curved along two axes, fills pi/4 of the box around it, and a sphere fills pi/6.
+        fraction = (1, 1, np.pi / 4, np.pi / 6)[int(walls["curved"].sum(axis=1).max(initial=0))]
         return self.holds(position) / (fraction * np.prod(2 * self.half_widths))
 
     def extent(self) -> Floats:
@@ -157,9 +158,8 @@ class RegionModel(DistributionModel):
         if other["bulge"] < 0 and curved.any():
             return True
         radii = [own["offset"] for own in np.array(self.walls(), WALL) if np.all(own["curved"] >= curved)]
-        radius = min([np.linalg.norm(self.half_widths[curved > 0]), *radii]) + np.linalg.norm(
-            relative * curved
-        )
+        radius = min([np.linalg.norm(self.half_widths[curved > 0]), *radii])
+        radius += np.linalg.norm(relative * curved)
         along = normal @ relative + abs(normal) @ np.where(normal, self.half_widths, 0)
         return bool(along + other["bulge"] * radius * curved.any() > other["offset"] + 1e-9 * other["size"])
 

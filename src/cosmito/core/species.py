@@ -36,7 +36,7 @@ class Species:
 
     @property
     def nucleons(self) -> int:
-        """What an energy per nucleon is counted over: 1 for a lepton."""
+        """The divisor for an energy per nucleon, which is 1 for a lepton."""
         return max(self.mass_number, 1)
 
     @property
@@ -86,7 +86,7 @@ def _key(name: object) -> str:
 
 
 def species_named(name: object) -> Species:
-    """An isotope may also be written "12C" or "C-12"."""
+    """The species with this name. An isotope may also be written "12C" or "C-12"."""
     key = _key(name)
     parts = _ISOTOPE.fullmatch(key)
     if found := _BY_KEY.get(parts[2] + parts[1] + parts[3] if parts else key):
@@ -160,7 +160,7 @@ class Momentum:
         return self.dimension is units.RIGIDITY
 
     def of(self, codes: Any) -> Floats:
-        """For the species with this code, or these codes."""
+        """The CGS momentum for the species with this code, or these codes."""
         if self.is_rigidity:
             return self.values * abs(CHARGE_NUMBERS[codes]) * PER_VOLT
         return momentum_from_energy(self.values, MASSES[codes]) if self.is_energy else self.values

@@ -33,7 +33,10 @@ class Patch(NamedTuple):
 
 
 def depths(walls: Array, position: Floats) -> Floats:
-    """Of each position within one wall, or within its own. A row's rounding does not depend on the other rows."""
+    """The distance of each position inside a wall, given one wall for all of them or a wall for each.
+
+    Unlike `depth_inside`, it uses no matrix product, so a row's rounding does not depend on the other rows.
+    """
     offset = position - walls["centre"]
     curved = np.sqrt(np.sum(offset**2 * walls["curved"], axis=1))
     return walls["offset"] - np.sum(offset * walls["normal"], axis=1) - walls["bulge"] * curved
@@ -46,34 +49,34 @@ class Surface:
         self._walls, self._corners = walls, np.array(list(itertools.product(*zip(left, right, strict=True))))
         self._areas = np.array([self._on(wall, np.full((2, 1), 0.5))[1] for wall in walls])
         # Half of the points go by area, and half equally, so that a small hole gets some.
-        self._shares = (self._areas / self._areas.sum() + 1 / len(walls)) / 2
+        self._probabilities = (self._areas / self._areas.sum() + 1 / len(walls)) / 2
 
     def draw(self, uniforms: Floats) -> Patch:
-        """From three rows of uniform numbers."""
-        chosen = np.minimum(np.searchsorted(np.cumsum(self._shares), uniforms[2]), len(self._walls) - 1)
+        """Points on the walls, from three rows of uniform numbers."""
+        chosen = np.minimum(
+            np.searchsorted(np.cumsum(self._probabilities), uniforms[2]), len(self._walls) - 1
+        )
         position = np.zeros((len(chosen), 3))
         for index in np.unique(chosen):
             position[chosen == index] = self._on(self._walls[index], uniforms[:2, chosen == index])[0]
-        return Patch(self._walls[chosen], position, (self._areas / self._shares)[chosen])
+        return Patch(self._walls[chosen], position, (self._areas / self._probabilities)[chosen])
 
     def _on(self, wall: Array, uniforms: Floats) -> tuple[Floats, float]:
-        """Points that are even over one wall, and its area."""
-        centre, normal, curved, radius = (
-            wall["centre"],
-            wall["normal"],
-            wall["curved"],
-            abs(float(wall["offset"])),
-        )
+        """Points spread evenly over one wall, and its area."""
+        centre, normal, curved = wall["centre"], wall["normal"], wall["curved"]
+        radius = abs(float(wall["offset"]))
         corners = self._corners - centre
         if not curved.any():
             first = np.cross(normal, np.eye(3)[2] if abs(normal[2]) < 0.5 else np.eye(3)[0])
             tangents = first / np.linalg.norm(first), np.cross(normal, first) / np.linalg.norm(first)
-            reaches = [corners @ tangent for tangent in tangents]
+            projections = [corners @ tangent for tangent in tangents]
             within = sum(
                 np.outer(x.min() + np.ptp(x) * u, t)
-                for x, u, t in zip(reaches, uniforms, tangents, strict=True)
+                for x, u, t in zip(projections, uniforms, tangents, strict=True)
             )
-            return centre + wall["offset"] * normal + within, float(np.ptp(reaches[0]) * np.ptp(reaches[1]))
+            return centre + wall["offset"] * normal + within, float(
+                np.ptp(projections[0]) * np.ptp(projections[1])
+            )
         if curved.all():
             return centre + radius * direction(uniforms), 4 * math.pi * radius**2
         axis = int(curved.argmin())

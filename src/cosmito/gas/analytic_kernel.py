@@ -119,7 +119,7 @@ def _collect(probe: Record, axis: int, filled: int, with_gradients: int) -> None
             for lane in range(probe.count):
                 value[channel, lane] = trial[channel, lane]
     elif axis < TIME:
-        # Across a current sheet, differentiate the field lines and not their sense.
+        # A field that reverses across a current sheet is flipped back, so that the reversal adds no gradient.
         for lane in range(probe.count):
             field = vector_at(probe, channels.FIELD, lane)
             sense = -1.0 if dot(field, load(trial[channels.FIELD :], lane)) < 0 else 1.0

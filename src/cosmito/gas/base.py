@@ -33,9 +33,8 @@ class Traits(NamedTuple):
     """What can vary, so that work which cannot matter is skipped. When in doubt, say that it varies."""
 
     uniform: bool = False  # the same everywhere and always
-    analytic: bool = (
-        False  # a formula, with the derivatives that high-order tracing needs; not interpolated cells
-    )
+    #: Whether it is a formula, with the derivatives that high-order tracing needs, and not interpolated cells.
+    analytic: bool = False
     may_jump: bool = True  # between two places closer than a step
     random_field: bool = False
     scale_varies: bool = False

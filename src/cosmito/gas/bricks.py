@@ -44,10 +44,8 @@ def tree_layer(
 
     The `volumes` of the cells are needed only if those of one level differ.
     """
-    leaves, weights = (
-        replace(tree.leaves, left=box[0], right=box[1]),
-        [] if volumes is None else tree.averages(volumes),
-    )
+    leaves = replace(tree.leaves, left=box[0], right=box[1])
+    weights = [] if volumes is None else tree.averages(volumes)
 
     def averages(values: Array) -> list[Array]:
         if volumes is None:
@@ -77,10 +75,8 @@ def tree_layer(
     refinement = np.concatenate([leaves.tile, leaves.counts, np.zeros(size, int)])
     unit_box = replace(leaves, left=np.zeros(3), right=1.0 * leaves.counts)
     so_far = mesh.mesh_layer(unit_box, (False,) * 3, np.ones(channels.CHANNELS), groups, cells, refinement)
-    links, start = (
-        so_far.indices[refined.ROOTS :][: leaves.counts.prod(), None],
-        refined.ROOTS + leaves.counts.prod(),
-    )
+    links = so_far.indices[refined.ROOTS :][: leaves.counts.prod(), None]
+    start = refined.ROOTS + leaves.counts.prod()
     for level, plan in enumerate(plans, 1):
         records = so_far.indices[start:][: refined.RECORD * len(plan.dense)].reshape(-1, refined.RECORD)
         records[:, refined.FIRST_NODE] = filled + np.cumsum(plan.sizes) - plan.sizes

@@ -18,7 +18,7 @@ def axis_of(system: str, name: str) -> int | None:
 
 
 def unit_vectors(system: str, places: Floats) -> Floats:
-    """[..., coordinate, Cartesian component] at places of shape (..., 3)."""
+    """The unit vectors at points of shape (..., 3), indexed as [..., coordinate, Cartesian component]."""
     if system == "cartesian":
         return np.broadcast_to(np.eye(3), (*places.shape, 3))
     phi = places[..., SYSTEMS[system].index("phi")]
@@ -47,7 +47,7 @@ def cartesian_positions(system: str, places: Floats) -> Floats:
 
 
 def own_coordinates(system: str, position: Floats) -> Floats:
-    """Of (N, 3) positions, with phi from -pi to pi."""
+    """The system's coordinates of (N, 3) Cartesian positions, with phi from -pi to pi."""
     if system == "cartesian":
         return position
     x, y, z = position.T

@@ -20,7 +20,7 @@ from cosmito.gas.charts.poles import close_poles
 from cosmito.gas.composition import Composition, as_composition
 from cosmito.gas.coordinates import SYSTEMS, angles_of, volume_measure
 from cosmito.gas.domain import Domain
-from cosmito.gas.grid import GridGas, GridModel, Scaled, given_channels, holding, stored_channels
+from cosmito.gas.grid import GridGas, GridModel, Scaled, gas_from_model, given_channels, stored_channels
 from cosmito.gas.leaves import Leaves, Tree
 from cosmito.gas.probe import Layer
 from cosmito.gas.radiation import CMB, Blackbody, as_radiation
@@ -79,10 +79,8 @@ class CurvilinearGas(GridGas):
         radiation: object = (CMB,),
         ion_density: Dimensional = None,
     ) -> None:
-        system, medium = (
-            choose(coordinates, SYSTEMS, "coordinates"),
-            (as_composition(composition), as_radiation(radiation)),
-        )
+        system = choose(coordinates, SYSTEMS, "coordinates")
+        medium = as_composition(composition), as_radiation(radiation)
         leaves, walls = _leaves(system, faces), symmetry.checked_reflecting(reflecting)
         wraps = None if periodic is None else mesh.checked_periodic(periodic)
         parity = None if mirror is None else symmetry.checked_mirror(mirror)
@@ -91,9 +89,8 @@ class CurvilinearGas(GridGas):
         except InputError as error:
             raise InputError(f"The mesh of these faces cannot be used: {error}") from None
         given = given_channels(density, magnetic_field, velocity, ion_density, *medium, _shapes(leaves))
-        odd = dict(enumerate(whole.odd_field, channels.FIELD)) | dict(
-            enumerate(whole.odd_velocity, channels.VELOCITY)
-        )
+        odd = dict(enumerate(whole.odd_field, channels.FIELD))
+        odd |= dict(enumerate(whole.odd_velocity, channels.VELOCITY))
 
         def unfolded(channel: mesh.Channel) -> Scaled:
             values, scale = channel.scaled("the cell {}".format)
@@ -114,7 +111,7 @@ class CurvilinearModel(GridModel):
 
     @functools.cached_property
     def digest(self) -> str:
-        """Without the ghosts, whose rounding on the axis may differ from machine to machine."""
+        """It leaves out the ghost cells, whose rounding on the axis may differ from machine to machine."""
         return array_digest(self.scales, np.ascontiguousarray(self.cells))
 
     def describe(self) -> dict[str, Any]:
@@ -204,4 +201,4 @@ def curvilinear_from_cells(
     groups = mesh.stored_groups(composition, radiation)
     outline = outline_from_data(domain, cells.shape[1:4], stretching)
     layer = charted_layer(Tree(outline), domain, groups, stored_channels(groups, cells[:, None], scales))
-    return holding(CurvilinearGas, CurvilinearModel(domain, layer, composition, radiation, outline))
+    return gas_from_model(CurvilinearGas, CurvilinearModel(domain, layer, composition, radiation, outline))

@@ -68,7 +68,7 @@ class Domain:
 
     @property
     def periodic(self) -> Periodic:
-        """Along x, y and z."""
+        """Whether the gas repeats along each of x, y and z."""
         return self._box[2]
 
     @property
@@ -84,7 +84,7 @@ class Domain:
 
     @property
     def volume(self) -> float:
-        """Of the mesh and its copies, whatever the region."""
+        """The volume of the mesh and its copies, whatever the region."""
         ends = np.transpose([self.low, self.high])
         return self.copies * math.prod(np.ptp(volume_measure(self.coordinates, n, ends[n])) for n in range(3))
 
@@ -138,7 +138,7 @@ class Domain:
         return cartesian_positions(self.coordinates, places)
 
     def ranges(self) -> str:
-        """For a reader."""
+        """The range of each coordinate, as text for people to read."""
         if self.coordinates == "cartesian":
             return f"{readable.length(self.left)} to {readable.length(self.right)}"
         parts = zip(SYSTEMS[self.coordinates], angles_of(self.coordinates), self.low, self.high, strict=True)

@@ -95,7 +95,7 @@ def given_channels(
     radiation: tuple[Blackbody, ...],
     shapes: Sequence[tuple[int, ...]] = (),
 ) -> list[Channel]:
-    """From a user's arrays, which must share a shape: one of `shapes`, if those are known."""
+    """The channels from a user's arrays, which must share a shape: one of `shapes`, if those are known."""
     given = [*_flow(magnetic_field, velocity), *mesh.medium_channels(composition, radiation)]
     values, factor = density_scale(density, composition)
     given.insert(0, Channel(channels.DENSITY, "density", values, factor))
@@ -147,7 +147,7 @@ def grid_from_cells(
     groups = mesh.stored_groups(composition, radiation)
     root = Leaves.single(domain.left, domain.right, cells.shape[1:4])
     layer = grid_layer(root, domain.periodic, groups, stored_channels(groups, cells, scales))
-    return holding(GridGas, GridModel(domain, layer, composition, radiation))
+    return gas_from_model(GridGas, GridModel(domain, layer, composition, radiation))
 
 
 def stored_channels(groups: list[int], cells: Array, scales: Floats) -> Iterator[Scaled]:
@@ -157,7 +157,7 @@ def stored_channels(groups: list[int], cells: Array, scales: Floats) -> Iterator
             yield 8 * group + channel, brick[..., channel], scales[8 * group + channel]
 
 
-def holding(kind: type[GridGas], model: GridModel) -> GridGas:
+def gas_from_model(kind: type[GridGas], model: GridModel) -> GridGas:
     """The public gas of a model that is already made."""
     model.share_cells()
     gas = kind.__new__(kind)
@@ -200,7 +200,7 @@ def fill_ghosts(bricks: Array, periodic: Periodic) -> None:
 
 @routine
 def locate_in_box(probe: Record, layer: Layer) -> None:
-    """Set `place` to the position in cells of level 0, wrapped or clamped into the box."""
+    """Set `coordinate` to the position in cells of level 0, wrapped or clamped into the box."""
     numbers = layer.numbers
     for axis in range(3):
         left, per_length = numbers[mesh.LEFT + axis], numbers[mesh.PER_LENGTH + axis]
@@ -208,12 +208,12 @@ def locate_in_box(probe: Record, layer: Layer) -> None:
         last = count * (1 - 2.0**-51)
         for lane in range(probe.count):
             coordinate = (probe.position[axis, lane] - left) * per_length
-            probe.place[axis, lane] = clamp(coordinate - count * np.floor(coordinate * wraps), 0.0, last)
+            probe.coordinate[axis, lane] = clamp(coordinate - count * np.floor(coordinate * wraps), 0.0, last)
 
 
 @routine
 def locate_in_grid(probe: Record, layer: Layer) -> None:
-    """From `place`, set `resolution` and what the interpolation needs."""
+    """From `coordinate`, set `resolution` and what the interpolation needs."""
     numbers, shape = layer.numbers, layer.indices[mesh.SHAPE :]
     resolution, y_pitch = numbers[mesh.RESOLUTION], shape[2] + 2
     x_pitch = y_pitch * (shape[1] + 2)
@@ -222,13 +222,13 @@ def locate_in_grid(probe: Record, layer: Layer) -> None:
         probe.pitch[0, lane], probe.pitch[1, lane] = x_pitch, y_pitch
         probe.resolution[lane] = resolution
     for axis in range(3):
-        count, fineness = shape[axis], numbers[mesh.FINENESS + axis]
+        count, inverse_size = shape[axis], numbers[mesh.INVERSE_SIZE + axis]
         for lane in range(probe.count):
-            coordinate = probe.place[axis, lane] + 0.5
+            coordinate = probe.coordinate[axis, lane] + 0.5
             cell = np.int32(coordinate)
             probe.corner[lane] = probe.corner[lane] * (count + 2) + cell
             probe.fraction[axis, lane] = coordinate - cell
-            probe.fineness[axis, lane] = fineness
+            probe.inverse_size[axis, lane] = inverse_size
 
 
 @kernel

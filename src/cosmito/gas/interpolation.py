@@ -25,10 +25,10 @@ def groups_asked_for(detail: int) -> tuple[tuple[int, int, int], tuple[int, int,
 
 @routine
 def interpolate(probe: Record, cells: Array, starts: Array, scales: Floats, detail: int) -> None:
-    """Fill what `detail` asks for, given each lane's `corner`, `pitch`, `fraction` and `fineness`.
+    """Fill what `detail` asks for, given each lane's `corner`, `pitch`, `fraction` and `inverse_size`.
 
     `starts` holds the first cell of each group, or -1 if the group is the same everywhere. `scales` holds
-    each channel's scale, then the same per unit of `fineness`.
+    each channel's scale, then the same per unit of `inverse_size`.
     """
     asked, with_gradients = groups_asked_for(detail)
     for group in range(3):
@@ -73,8 +73,8 @@ def _blend(probe: Record, cells: Array, with_gradients: bool) -> None:
             along_y = between(minus(c01, c00), minus(c11, c10), x)
             near = between(minus(c001, c000), minus(c011, c010), y)
             far = between(minus(c101, c100), minus(c111, c110), y)
-            octets.store(probe.octets, _PLANE + 8 * lane, times(minus(c1, c0), probe.fineness[0, lane]))
-            octets.store(probe.octets, 2 * _PLANE + 8 * lane, times(along_y, probe.fineness[1, lane]))
+            octets.store(probe.octets, _PLANE + 8 * lane, times(minus(c1, c0), probe.inverse_size[0, lane]))
+            octets.store(probe.octets, 2 * _PLANE + 8 * lane, times(along_y, probe.inverse_size[1, lane]))
             octets.store(
-                probe.octets, 3 * _PLANE + 8 * lane, times(between(near, far, x), probe.fineness[2, lane])
+                probe.octets, 3 * _PLANE + 8 * lane, times(between(near, far, x), probe.inverse_size[2, lane])
             )

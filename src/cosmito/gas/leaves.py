@@ -97,7 +97,7 @@ class Leaves:
         return leaves, select
 
     def rooted(self, level: int) -> "Leaves":
-        """The same tiles, with levels counted from `level`, which may be negative. None is coarser."""
+        """The same tiles, with levels counted from `level`, which may be negative. No tile may be coarser."""
         return replace(
             self, counts=(self.counts * 2.0 ** (level * self.halved)).astype(int), levels=self.levels - level
         )
@@ -116,9 +116,8 @@ class Leaves:
         size = (self.right - self.left) / (self.counts << level * self.halved)
         edges = self.left + first * size, self.left + last * size
         places = self.places[rows] - (first << depth[rows])
-        return Leaves(
-            *edges, last - first, self.tile, depth[rows, 0], places, self.flat
-        ), lambda values: values[rows]
+        leaves = Leaves(*edges, last - first, self.tile, depth[rows, 0], places, self.flat)
+        return leaves, lambda values: values[rows]
 
     def repeated_over(self, left: Floats, right: Floats) -> tuple["Leaves", Selection]:
         """The tiles of level 0 that overlap a box, and what refines them, if the mesh repeats along every axis."""

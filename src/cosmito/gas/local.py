@@ -35,7 +35,7 @@ class LocalGas:
 
     @property
     def total_field_strength(self) -> Floats:
-        """With the random part."""
+        """The rms field, with its random part."""
         return (
             np.hypot(self.field_strength, self.random_field)
             if self.random_field.any()

@@ -21,7 +21,7 @@ from cosmito.gas.radiation import Blackbody, kelvin_of
 from cosmito.parallel import ranks
 
 # Where things are in Layer.numbers. The first four describe the cells of level 0, along each axis.
-LEFT, PER_LENGTH, WRAPS, FINENESS, RESOLUTION, SCALES = 0, 3, 6, 9, 12, 13
+LEFT, PER_LENGTH, WRAPS, INVERSE_SIZE, RESOLUTION, SCALES = 0, 3, 6, 9, 12, 13
 #: A curvilinear or stretched mesh goes on with its chart: see gas.charts.chart.
 CHART = SCALES + 2 * channels.CHANNELS
 # Where things are in Layer.indices: the shape of level 0, the groups' starts, and the refinement, if any.
@@ -126,7 +126,7 @@ class MeshModel(BoxedModel):
         return faces if len(faces.cells) else None
 
     def drop_faces(self) -> None:
-        """Free the faces until they are next needed. A refusal is remembered."""
+        """Free the faces until they are next needed. If the mesh cannot have any, that is remembered."""
         if vars(self).get("faces") is not None:
             del self.faces
 
@@ -149,7 +149,7 @@ class MeshModel(BoxedModel):
         return None if self.faces is None else face_sampler([self.faces])
 
     def face_bytes(self) -> int:
-        """What the faces take or will take."""
+        """The memory that the faces take, or will take once they are built."""
         from cosmito.gas.solenoidal import face_bytes
 
         refused = "faces" in vars(self) and self.faces is None

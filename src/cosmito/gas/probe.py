@@ -19,9 +19,8 @@ from cosmito.numerics.compiler import LANES, WIDTH, inline
 # Channels, in three groups of eight. A vector takes three channels.
 FIELD, DENSITY, VELOCITY, ION_DENSITY = 0, 3, 4, 7
 ABUNDANCE = 8
-RANDOM_FIELD = (
-    14  # the rms of an isotropic part that only losses and emission see; analytic gas alone has one
-)
+#: The rms of an isotropic field that only losses and emission see. Analytic gas alone has one.
+RANDOM_FIELD = 14
 DILUTION = 16
 CHANNELS = DILUTION + MAX_BLACKBODIES
 ABUNDANCE_COUNT = len(ABUNDANCES)
@@ -57,14 +56,14 @@ PROBE = np.dtype(
         # Workspace of gas.interpolation
         ("corner", "i8", (WIDTH,)),  # the first of the eight cells around the point
         ("pitch", "i8", (2, WIDTH)),  # the cells from one x, and from one y, to the next
-        ("place", "f8", (3, WIDTH)),  # in the mesh's own coordinates
+        ("coordinate", "f8", (3, WIDTH)),  # in the mesh's own coordinates
         ("fraction", "f4", (4, WIDTH)),  # of the way to the next cell, along each axis
-        ("fineness", "f4", (4, WIDTH)),  # a unit length of the mesh over the cell's size, along each axis
+        ("inverse_size", "f4", (4, WIDTH)),  # a unit length of the mesh over the cell's size, by axis
         ("octets", "f4", (4, WIDTH, 8)),
         # Workspace of gas.charts.cell_kernel
         ("frame", "f8", (6, WIDTH)),
-        ("slope", "f8", (3, WIDTH)),
-        ("ruler_row", "f8", (3, WIDTH)),
+        ("jacobian", "f8", (3, WIDTH)),  # cells of level 0 per length, along each of the mesh's axes
+        ("table_row", "f8", (3, WIDTH)),  # the coefficients of an uneven axis map at the point
         # Workspace of gas.series: what the earlier snapshot gave
         ("earlier_resolution", "f8", (WIDTH,)),
         ("earlier_value", "f8", (CHANNELS, WIDTH)),

@@ -57,7 +57,7 @@ def keep(gas: Gas, folder: Path) -> None:
 
 
 def _grids(gas: Gas) -> dict[str, Callable[[], Any]]:
-    """By its digest, a function that returns each grid. A series need not hold them all at once."""
+    """A function that returns each grid, keyed by its digest, so that a series need not hold them all at once."""
     if isinstance(gas, GridGas):
         return {model_of(gas).digest: lambda: model_of(gas)}
     if not isinstance(gas, GasSeries):
@@ -150,7 +150,7 @@ def _rebuilt(description: dict[str, Any], place: Path) -> Gas:
 
 
 def _medium(description: dict[str, Any], means: Any) -> tuple[Composition, tuple[Blackbody, ...]]:
-    """What varies from cell to cell stands in as an array of its mean, from the `means` of the channels."""
+    """The composition and radiation. A value that varies by cell becomes an array of its entry in `means`."""
 
     def value(given: Any, channel: int) -> Any:
         return [means[channel]] if given == "per cell" else given

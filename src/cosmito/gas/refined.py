@@ -35,11 +35,15 @@ def _between_nodes(coordinate: float, cells: int, dense: int) -> tuple[int, floa
 
 @routine
 def _locate_in_tree(probe: Record, layer: Layer) -> None:
-    """From `place`, set `resolution` and what the interpolation needs."""
+    """From `coordinate`, set `resolution` and what the interpolation needs."""
     numbers, tree = layer.numbers, layer.indices
     tile_x, tile_y, tile_z = tree[TILE], tree[TILE + 1], tree[TILE + 2]
     for lane in range(probe.count):
-        x, y, z = probe.place[0, lane] / tile_x, probe.place[1, lane] / tile_y, probe.place[2, lane] / tile_z
+        x, y, z = (
+            probe.coordinate[0, lane] / tile_x,
+            probe.coordinate[1, lane] / tile_y,
+            probe.coordinate[2, lane] / tile_z,
+        )
         i, j, k = int(x), int(y), int(z)
         record, zoom = 0, 1.0
         child = tree[ROOTS + (i * tree[COUNTS + 1] + j) * tree[COUNTS + 2] + k]
@@ -59,15 +63,15 @@ def _locate_in_tree(probe: Record, layer: Layer) -> None:
         k, probe.fraction[2, lane], fine_z, columns = _between_nodes(z * tile_z, nz, dense & 4)
         probe.corner[lane] = first + (i * rows + j) * columns + k
         probe.pitch[0, lane], probe.pitch[1, lane] = rows * columns, columns
-        probe.fineness[0, lane] = fine_x * zoom * numbers[mesh.FINENESS]
-        probe.fineness[1, lane] = fine_y * zoom * numbers[mesh.FINENESS + 1]
-        probe.fineness[2, lane] = fine_z * zoom * numbers[mesh.FINENESS + 2]
+        probe.inverse_size[0, lane] = fine_x * zoom * numbers[mesh.INVERSE_SIZE]
+        probe.inverse_size[1, lane] = fine_y * zoom * numbers[mesh.INVERSE_SIZE + 1]
+        probe.inverse_size[2, lane] = fine_z * zoom * numbers[mesh.INVERSE_SIZE + 2]
         probe.resolution[lane] = numbers[mesh.RESOLUTION] / zoom
 
 
 @routine
-def sample_places(probe: Record, layer: Layer, detail: int) -> None:
-    """Sample one snapshot, whether refined or uniform, at `place`."""
+def sample_coordinates(probe: Record, layer: Layer, detail: int) -> None:
+    """Sample one snapshot, whether refined or uniform, at `coordinate`."""
     if len(layer.indices) > mesh.REFINEMENT:
         _locate_in_tree(probe, layer)
     else:
@@ -78,7 +82,7 @@ def sample_places(probe: Record, layer: Layer, detail: int) -> None:
 @inline
 def sample_layer(probe: Record, layer: Layer, detail: int) -> None:
     locate_in_box(probe, layer)
-    sample_places(probe, layer, detail)
+    sample_coordinates(probe, layer, detail)
 
 
 @kernel

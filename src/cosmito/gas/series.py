@@ -175,7 +175,7 @@ class SeriesModel(BoxedModel, HoldsFunctions):
 
     @functools.cached_property
     def _descriptions(self) -> list[dict[str, Any]]:
-        """What a function returns is known only by calling it."""
+        """The description of each snapshot. One that a function supplies is known only by calling the function."""
         found = []
         for index, given in enumerate(self._snapshots):
             if isinstance(given, MeshGas):

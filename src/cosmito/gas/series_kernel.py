@@ -21,11 +21,11 @@ def _rows(layer: Layer, group: int, asked: int) -> range:
 
 
 @routine
-def _carry(probe: Record, now: Floats, earlier: Floats, mix: bool) -> None:
-    """Set one row aside, or mix it with what was set aside, by the fractions in `probe.place[0]`."""
+def _save_or_mix(probe: Record, now: Floats, earlier: Floats, mix: bool) -> None:
+    """Set one row aside, or mix it with what was set aside, by the fractions in `probe.coordinate[0]`."""
     if mix:
         for lane in range(probe.count):
-            fraction = probe.place[0, lane]
+            fraction = probe.coordinate[0, lane]
             now[lane] = fraction * now[lane] + (1 - fraction) * earlier[lane]
     else:
         for lane in range(probe.count):
@@ -33,13 +33,13 @@ def _carry(probe: Record, now: Floats, earlier: Floats, mix: bool) -> None:
 
 
 @routine
-def _carry_all(probe: Record, layer: Layer, detail: int, mix: bool) -> None:
+def _save_or_mix_all(probe: Record, layer: Layer, detail: int, mix: bool) -> None:
     asked, with_gradients = groups_asked_for(detail)
     for group in range(3):
         for channel in _rows(layer, group, asked[group]):
-            _carry(probe, probe.value[channel], probe.earlier_value[channel], mix)
+            _save_or_mix(probe, probe.value[channel], probe.earlier_value[channel], mix)
             for axis in range(3 if with_gradients[group] else 0):
-                _carry(probe, probe.gradient[channel, axis], probe.earlier_gradient[channel, axis], mix)
+                _save_or_mix(probe, probe.gradient[channel, axis], probe.earlier_gradient[channel, axis], mix)
 
 
 @routine
@@ -73,18 +73,18 @@ def between_snapshots(sample: Any, probe: Record, data: GasData, detail: int) ->
             probe.change_rate[lane] = 0.0
         _differentiate(probe, data.layer, detail, 0.0)
         return
-    _carry_all(probe, data.layer, detail, False)
-    _carry(probe, probe.resolution, probe.earlier_resolution, False)
+    _save_or_mix_all(probe, data.layer, detail, False)
+    _save_or_mix(probe, probe.resolution, probe.earlier_resolution, False)
     sample(probe, data.later, detail)
     for lane in range(probe.count):
-        probe.place[0, lane] = clamp((probe.time[lane] - start) / span, 0.0, 1.0)
+        probe.coordinate[0, lane] = clamp((probe.time[lane] - start) / span, 0.0, 1.0)
         probe.resolution[lane] = min(probe.resolution[lane], probe.earlier_resolution[lane])
     if detail & channels.MATTER:
         for lane in range(probe.count):
             flow = max(_change(probe, channels.FIELD, 3, lane), _change(probe, channels.VELOCITY, 3, lane))
             probe.change_rate[lane] = np.sqrt(2 * max(flow, _change(probe, channels.DENSITY, 1, lane))) / span
     _differentiate(probe, data.layer, detail, 1 / span)
-    _carry_all(probe, data.layer, detail, True)
+    _save_or_mix_all(probe, data.layer, detail, True)
 
 
 @kernel

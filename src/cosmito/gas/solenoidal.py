@@ -64,7 +64,7 @@ def face_layer(layer: Layer, periodic: Sequence[bool]) -> Layer | None:
     statistics = _statistics(centres, factors, removed, periodic)
     if statistics is None or not _is_harmless(statistics, mesh.is_refined(layer)):
         return None
-    complete(nodes, periodic)
+    fill_ghost_faces(nodes, periodic)
     numbers = [layer.numbers[mesh.LEFT :][:3], per_length, np.divide(periodic, shape)]
     return Layer(np.append(numbers, scales.max()), shape.astype(np.int32), cells)
 
@@ -75,12 +75,12 @@ def uniform_face_layer(field: Floats) -> Layer:
     cells, nodes, faces = blank_faces(shape)
     for face, component in zip(faces, field / scale, strict=True):
         face[...] = component
-    complete(nodes, (True,) * 3)
+    fill_ghost_faces(nodes, (True,) * 3)
     return Layer(np.append(np.zeros(mesh.WRAPS + 3), scale), shape, cells)
 
 
 def blank_faces(shape: Array) -> tuple[Array, Array, list[Array]]:
-    """The cells of a face layer, the same as nodes, and the faces in the box across each axis."""
+    """The zeroed cells of a face layer, a view of them as nodes, and a view of the faces across each axis."""
     cells = np.zeros(_face_count(shape), np.float32)
     nodes = cells.reshape(*(shape + _GHOSTS), NODE)
     faces = [nodes[1:, 1:-1, 1:-2, LOWER_X], nodes[1:-1, 1:, 1:-2, LOWER_Y], nodes[1:-1, 1:-1, 1:-1, LOWER_Z]]
@@ -95,7 +95,7 @@ def at_centres(layer: Layer, shape: Array) -> Array:
 
 
 def _per_length(layer: Layer, shape: Array) -> Floats:
-    """Any length will do along a flat axis."""
+    """The cells per length along each axis, for a grid of this shape. Any value will do along a flat axis."""
     found = layer.numbers[mesh.PER_LENGTH :][:3] * (shape / mesh.root_shape(layer))
     return np.where(found > 0, found, found.max())
 
@@ -112,10 +112,8 @@ def grid_shape(layer: Layer) -> Array | None:
         limit = max(_RESAMPLED_CELLS, _RESAMPLED_PER_CELL * len(layer.cells) // 8)
         records = tree[refined.ROOTS :][: tree[refined.COUNTS :][:3].prod()]
         while (records := records[records > 0]).size:
-            shape, records = (
-                shape << (layer.numbers[mesh.PER_LENGTH :][:3] > 0),
-                tree[records[:, None] + np.arange(8)],
-            )
+            shape = shape << (layer.numbers[mesh.PER_LENGTH :][:3] > 0)
+            records = tree[records[:, None] + np.arange(8)]
             if shape.prod() > limit:
                 return None
     return shape
@@ -138,7 +136,7 @@ def _resampled(layer: Layer, shape: Array, per_length: Floats) -> Array:
 def _statistics(
     centres: Array, factors: Floats, removed: Array, periodic: Sequence[bool]
 ) -> _Statistics | None:
-    """None if the field vanishes throughout some volume, which any change would fill with lines."""
+    """It is None if the field vanishes throughout some volume, which any change would fill with field lines."""
     around = [
         np.pad(np.arange(count), 1, "wrap" if wraps else "edge")
         for count, wraps in zip(removed.shape, periodic, strict=True)
@@ -150,9 +148,8 @@ def _statistics(
         rows, inner = around[0][start : start + thickness + 2], (slice(1, -1),) * 3
         squares = np.zeros((len(rows), len(around[1]), len(around[2])), np.float32)
         for axis in range(3):
-            values = centres[rows, :, :, axis].take(around[1], 1).take(around[2], 2) * np.float32(
-                factors[axis]
-            )
+            values = centres[rows, :, :, axis].take(around[1], 1).take(around[2], 2)
+            values = values * np.float32(factors[axis])
             squares += values**2
             own = values[inner]
             for beside in (values[2:, 1:-1, 1:-1], values[1:-1, 2:, 1:-1], values[1:-1, 1:-1, 2:]):
@@ -187,13 +184,13 @@ def _is_harmless(found: _Statistics, is_refined: bool) -> bool:
     return found.greatest_local_change <= _NEGLIGIBLE**2 or (found.change <= allowed and spares_weak)
 
 
-def spares_every_place(centres: Array, factors: Floats, removed: Array, periodic: Sequence[bool]) -> bool:
+def is_locally_harmless(centres: Array, factors: Floats, removed: Array, periodic: Sequence[bool]) -> bool:
     """Whether the change is small against the local field, for a mesh whose fields may span many decades."""
     found = _statistics(centres, factors, removed, periodic)
     return found is not None and found.local_change <= _LOCAL_CHANGE**2
 
 
-def complete(nodes: Array, periodic: Sequence[bool]) -> None:
+def fill_ghost_faces(nodes: Array, periodic: Sequence[bool]) -> None:
     """From the lower faces in the box, fill in the upper ones and the ghosts."""
     for plane, following in itertools.pairwise(nodes[1:]):
         plane[..., UPPER_X], plane[:-1, :, UPPER_Y] = following[..., LOWER_X], plane[1:, :, LOWER_Y]

@@ -38,13 +38,13 @@ _PREFETCH_ABOVE = 2**20
 
 @inline
 def _along(probe: Record, rows: Floats, layer_numbers: tuple[float, ...], axis: int, lane: int) -> float:
-    """The node before a lane's position along one axis. Sets its `fraction`, and g in `fineness`."""
+    """The node before a lane's position along one axis. Sets its `fraction`, and g in `inverse_size`."""
     left, per_length, wraps, count = layer_numbers
     coordinate = (rows[axis, lane] - left) * per_length
     coordinate = clamp(coordinate - count * np.floor(coordinate * wraps), 0.0, count) + 0.5
     node = np.floor(coordinate)
     fraction = np.float32(coordinate - node)
-    probe.fraction[axis, lane], probe.fineness[axis, lane] = fraction, fraction - fraction * fraction
+    probe.fraction[axis, lane], probe.inverse_size[axis, lane] = fraction, fraction - fraction * fraction
     return node
 
 
@@ -58,6 +58,7 @@ def _axis(layer: Layer, axis: int) -> tuple[float, ...]:
 def locate_among_faces(probe: Record, rows: Floats, layer: Layer) -> None:
     """Set `corner` to the first float of each lane's first node, and the fractions, from positions in `rows`."""
     x, y, z = _axis(layer, 0), _axis(layer, 1), _axis(layer, 2)
+    # These are the strides of `_pitches`, as floats so that the loop vectorises.
     dy = NODE * (z[3] + 3)
     dx = dy * (y[3] + 2)
     for lane in range(probe.count):
@@ -77,7 +78,7 @@ def _locate(probe: Record, layer: Layer) -> None:
 
 @inline
 def _fractions(probe: Record, axis: int, lane: int) -> Octet:
-    fraction, bend = octets.splat(probe.fraction[axis, lane]), octets.splat(probe.fineness[axis, lane])
+    fraction, bend = octets.splat(probe.fraction[axis, lane]), octets.splat(probe.inverse_size[axis, lane])
     return add_product(fraction, bend, octets.load(_SIGNS, 8 * axis))
 
 
@@ -146,14 +147,14 @@ def _interpolate_both(probe: Record, data: GasData) -> None:
     _fetch_ahead(probe, later)
     for lane in range(probe.count):
         weight = clamp((probe.time[lane] - start) * rate, 0.0, 1.0)
-        probe.fraction[3, lane], probe.fineness[3, lane] = (1 - weight) * of_earlier, weight * of_later
+        probe.fraction[3, lane], probe.inverse_size[3, lane] = (1 - weight) * of_earlier, weight * of_later
     for lane in range(probe.count):
         x, y, z = _fractions(probe, 0, lane), _fractions(probe, 1, lane), _fractions(probe, 2, lane)
         first = probe.corner[lane]
         before = octets.times(_in_cell(earlier.cells, first, dx, dy, x, y, z), probe.fraction[3, lane])
         after = _in_cell(later.cells, first, dx, dy, x, y, z)
         octets.store(
-            probe.octets, 8 * lane, add_product(before, after, octets.splat(probe.fineness[3, lane]))
+            probe.octets, 8 * lane, add_product(before, after, octets.splat(probe.inverse_size[3, lane]))
         )
     _add_faces(probe, probe.value, channels.FIELD, scale)
 
@@ -184,8 +185,8 @@ def sample_face_series(probe: Record, data: GasData, detail: int) -> None:
         return
     interpolate_faces(probe, earlier, probe.value, channels.FIELD)
     _locate(probe, later)
-    interpolate_faces(probe, later, probe.place, 0)
-    mix_in_time(probe, data, probe.place)
+    interpolate_faces(probe, later, probe.coordinate, 0)
+    mix_in_time(probe, data, probe.coordinate)
 
 
 @inline

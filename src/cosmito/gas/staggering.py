@@ -39,7 +39,7 @@ def recover_faces(
     removed = np.zeros(shape, np.float32)
     for axis, slab in _slabs(shape):
         values = _mirrored(np.moveaxis(potential[slab], axis, 0), wraps[axis])
-        gradient = _sharpened(np.diff(values, axis=0)) * weights[axis]
+        gradient = _deconvolved(np.diff(values, axis=0)) * weights[axis]
         faces[axis][slab] -= np.moveaxis(gradient, 0, axis)
         gradient *= gradient
         removed[slab] += np.moveaxis(gradient[1:] + gradient[:-1], 0, axis) / 2
@@ -49,7 +49,7 @@ def recover_faces(
 def at_faces(centres: Array, axis: int, wraps: bool) -> Array:
     """W mean(c), on the faces across an axis."""
     values = _extrapolated(np.moveaxis(centres, axis, 0) / 2, wraps)
-    return np.moveaxis(_sharpened(values[1:] + values[:-1]), 0, axis)
+    return np.moveaxis(_deconvolved(values[1:] + values[:-1]), 0, axis)
 
 
 def _slabs(shape: tuple[int, ...]) -> Iterator[tuple[int, tuple[slice, ...]]]:
@@ -76,7 +76,7 @@ def _mirrored(values: Array, wraps: bool) -> Array:
     return padded
 
 
-def _sharpened(values: Array) -> Array:
+def _deconvolved(values: Array) -> Array:
     """W along the first axis, which loses _ORDER entries at each end. A constant is kept exactly."""
     total = values
     for done in range(1, _ORDER + 1):

@@ -17,18 +17,21 @@ PARITIES = ("dipole", "quadrupole")
 #: Input files give pi to a few digits. An angle this close to a special one, relatively, is taken for it.
 _ROUNDED = 1e-3
 
-ASK_WEDGE = (
+_ASK_WEDGE = (
     "it is a wedge of {:.4g} degrees in phi. If that repeats round the axis, give periodic=[{}]; if the gas ends "
     "there, give periodic=False."
 )
-ASK_MIRROR = (
+_ASK_MIRROR = (
     'it ends at the midplane. If the other half is its mirror image, give mirror="dipole" for a field that crosses '
     'the plane or mirror="quadrupole" for one that lies along it; if not, give mirror=False.'
 )
 
 
 class Question(InputError):
-    """Something that only the user knows, and gives as a `keyword`. With the `stand_in` the mesh can be drawn."""
+    """An error that asks for something that only the user knows, to be given as the argument `keyword`.
+
+    `stand_in` is a value for it that is good enough to inspect and draw the mesh.
+    """
 
     def __init__(self, message: str, keyword: str = "", stand_in: Any = None) -> None:
         super().__init__(message)
@@ -65,7 +68,7 @@ def checked_reflecting(value: Any, name: str = "reflecting") -> list[str] | bool
 
 
 def with_walls(domain: Domain, reflecting: list[str] | bool | None) -> Domain:
-    """The domain in which these faces reflect, or else those that it has. Only a face with a wall can."""
+    """The domain with the named faces reflecting; None keeps those that already do. Only a face with a wall can."""
     faces = {domain.face_name(*face): face for face in domain.open_faces()}
     if reflecting is None:
         reflecting = [name for name, (axis, side) in faces.items() if domain.reflecting[axis][side]]
@@ -85,7 +88,11 @@ def extended(
     mirror: str | bool | None,
     reflecting: Faces = NO_FACES,
 ) -> Extended:
-    """A `periodic` or `mirror` of None is asked for where it matters. An error continues "Cannot read it: "."""
+    """The mesh extended by its symmetries.
+
+    Where `periodic` or `mirror` is None and its value matters, a Question is raised. The message of each error is
+    written to follow a phrase such as "Cannot read it: ".
+    """
     low, high = _ranges(leaves, system)
     names, flat = SYSTEMS[system], leaves.flat
     wraps = [
@@ -93,7 +100,7 @@ def extended(
         for axis, name in enumerate(names)
     ]
     if (phi := axis_of(system, "phi")) is not None:
-        wraps[phi], high[phi] = _turn(low[phi], high[phi], periodic and wraps[phi], phi)
+        wraps[phi], high[phi] = _phi_range(low[phi], high[phi], periodic and wraps[phi], phi)
     leaves = _spanning(leaves, low, high)
     domain = Domain(low, high, (wraps[0], wraps[1], wraps[2]), system, reflecting, flat)
     axis, side = 1 if system == "spherical" else 2, _midplane_side(domain)
@@ -103,8 +110,8 @@ def extended(
         )
     if side is not None and mirror is None and not reflecting[axis][side] and system != "cartesian":
         if system == "spherical":
-            raise Question(ASK_MIRROR, "mirror", False)
-        warn(f"Packets leave the mesh through z = 0, since {ASK_MIRROR}")
+            raise Question(_ASK_MIRROR, "mirror", False)
+        warn(f"Packets leave the mesh through z = 0, since {_ASK_MIRROR}")
     return (
         _mirrored(leaves, domain, axis, side, mirror)
         if side is not None and mirror
@@ -113,7 +120,7 @@ def extended(
 
 
 def _ranges(leaves: Leaves, system: str) -> tuple[Floats, Floats]:
-    """With special angles made exact, and a range for each axis that the run lacks."""
+    """The ends of each coordinate, with special angles made exact, and a range for each axis that the run lacks."""
     low, high, names = leaves.left.astype(float), leaves.right.astype(float), SYSTEMS[system]
     width = np.max(np.where(angles_of(system), 0, high - low)) if system == "cartesian" else 2 * high[0]
     if system != "cartesian" and (leaves.flat[0] or low[0] < -1e-6 * high[0]):
@@ -138,7 +145,7 @@ def _ranges(leaves: Leaves, system: str) -> tuple[Floats, Floats]:
     return low, high
 
 
-def _turn(low: float, high: float, wraps: bool | None, axis: int) -> tuple[bool, float]:
+def _phi_range(low: float, high: float, wraps: bool | None, axis: int) -> tuple[bool, float]:
     """Whether phi wraps, and its upper end."""
     copies = math.tau / (high - low)
     fits = math.isclose(copies, round(copies), rel_tol=_ROUNDED)
@@ -152,7 +159,7 @@ def _turn(low: float, high: float, wraps: bool | None, axis: int) -> tuple[bool,
         )
     if wraps is None:
         raise Question(
-            ASK_WEDGE.format(degrees, ", ".join(str(n == axis) for n in range(3))), "periodic", False
+            _ASK_WEDGE.format(degrees, ", ".join(str(n == axis) for n in range(3))), "periodic", False
         )
     return False, min(high, low + math.pi)
 

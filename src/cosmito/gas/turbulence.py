@@ -81,8 +81,8 @@ def turbulent_gas(
             "cells must be at most 1024, max_mode from 1 to under cells / 2, and density_contrast from 0 to 5."
         )
 
-    reach = int(highest)
-    modes = np.mgrid[-reach : reach + 1, -reach : reach + 1, : reach + 1].reshape(3, -1).T
+    last_mode = int(highest)
+    modes = np.mgrid[-last_mode : last_mode + 1, -last_mode : last_mode + 1, : last_mode + 1].reshape(3, -1).T
     wavenumber = np.linalg.norm(modes, axis=1)
     modes, wavenumber = (each[(wavenumber > 0) & (wavenumber <= highest)] for each in (modes, wavenumber))
     rng = np.random.default_rng(units.count(seed, "seed", least=0))

@@ -120,7 +120,7 @@ class _UniformModel(GasModel):
 
 
 def idle_sampler() -> Sampler:
-    """It leaves the probe as it is."""
+    """A sampler that leaves the probe as it is."""
     return Sampler(specialised(_leave_constants, GAS_KERNEL), GasData())
 
 

@@ -43,7 +43,10 @@ def refuse_if_unavailable(error: BaseException, label: object) -> None:
 
 @contextlib.contextmanager
 def through_python(path: Path, mode: str = "r") -> Iterator[Any]:
-    """A file that links to no other. HDF5 then takes no lock, and ignores any that this process holds."""
+    """Open an HDF5 file through a Python stream, which works only if the file links to no other.
+
+    HDF5 then takes no lock, and ignores any that this process holds.
+    """
     import h5py
 
     with path.open("rb" if mode == "r" else "w+b") as stream, h5py.File(stream, mode) as file:
@@ -51,7 +54,7 @@ def through_python(path: Path, mode: str = "r") -> Iterator[Any]:
 
 
 def open_hdf5(path: Path) -> Any:
-    """Any file, to read, without the locks that read-only and network file systems may refuse."""
+    """Open any HDF5 file for reading, without the locks that read-only and network file systems may refuse."""
     import h5py
 
     for locking in (False, "best-effort", True):

@@ -14,7 +14,7 @@ def as_path(given: object, name: str) -> Path:
 
 
 def matching(pattern: str) -> list[str]:
-    """The paths that a pattern matches. A part of it that names something as it stands is no pattern.
+    """The paths that a pattern matches. A part that is the name of an existing file is taken literally.
 
     Brackets are wildcards only if nothing matches with them taken literally.
     """

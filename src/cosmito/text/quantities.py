@@ -37,7 +37,7 @@ for _unit, _words in {
     _SPELLINGS |= {word: [_unit] for word in _words.split()}
 
 # Spellings that are legal but far likelier to be a slip of the shift key, which would cost a large factor.
-_SLIPS = {
+_LIKELY_TYPOS = {
     **dict.fromkeys(["MG", "Mg", "mg"], "'mG' (milligauss) or '1e6 G'"),
     **dict.fromkeys(["myr", "myrs"], "'Myr' or '1e-3 yr'"),
     "mpc": "'Mpc' or '1e-3 pc'",
@@ -116,7 +116,7 @@ def _spell(word: str, name: str) -> str:
         return word
     if word.istitle():  # as in "Mev", whose prefix is clear
         candidates = [candidate for candidate in candidates if candidate[0] == word[0]] or candidates
-    if word in _SLIPS or len(candidates) > 1:
-        options = _SLIPS.get(word) or " or ".join(map(repr, candidates))
+    if word in _LIKELY_TYPOS or len(candidates) > 1:
+        options = _LIKELY_TYPOS.get(word) or " or ".join(map(repr, candidates))
         raise InputError(f"{name}: the letter case of the unit {word!r} makes it ambiguous. Write {options}.")
     return candidates[0]

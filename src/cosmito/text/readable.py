@@ -17,7 +17,7 @@ def number(values: Any) -> str:
 
 
 def length(centimetres: Any) -> str:
-    return _suited(centimetres * u.cm, _LENGTHS)
+    return _formatted(centimetres * u.cm, _LENGTHS)
 
 
 def in_fitting_unit(centimetres: float) -> u.Quantity:
@@ -26,24 +26,24 @@ def in_fitting_unit(centimetres: float) -> u.Quantity:
 
 
 def time(seconds: Any) -> str:
-    return _suited(seconds * u.s, (u.Gyr, u.Myr, u.kyr, u.yr, u.s))
+    return _formatted(seconds * u.s, (u.Gyr, u.Myr, u.kyr, u.yr, u.s))
 
 
 def mass(grams: Any) -> str:
-    return _suited(grams * u.g, (u.Msun, u.g))
+    return _formatted(grams * u.g, (u.Msun, u.g))
 
 
 def field(gauss: Any) -> str:
-    return _suited(gauss * u.G, (u.G, u.mG, u.uG, u.nG))
+    return _formatted(gauss * u.G, (u.G, u.mG, u.uG, u.nG))
 
 
 def speed(centimetres_per_second: Any) -> str:
-    return _suited(centimetres_per_second * u.cm / u.s, (u.km / u.s,))
+    return _formatted(centimetres_per_second * u.cm / u.s, (u.km / u.s,))
 
 
 def _energy(ergs: Any) -> str:
-    """That of a particle in electronvolts, and that of a burst in erg."""
-    return _suited(ergs * u.erg, (u.PeV, u.TeV, u.GeV, u.MeV, u.keV) if np.max(ergs) < 1e10 else (u.erg,))
+    """A particle's energy is shown in electronvolts, and a burst's in erg."""
+    return _formatted(ergs * u.erg, (u.PeV, u.TeV, u.GeV, u.MeV, u.keV) if np.max(ergs) < 1e10 else (u.erg,))
 
 
 def _momentum(value: Any) -> str:
@@ -80,18 +80,16 @@ def _value(value: Any) -> str:
 
 
 def _converted(quantity: u.Quantity, choices: tuple[Any, ...]) -> u.Quantity:
-    """In the first unit in which the quantity is not small."""
+    """The quantity in the first unit in which the quantity is not small."""
     size = np.abs(quantity).max()
     fitting = (unit for unit in choices if size >= (0.01 if unit == u.pc else 0.999) * unit)
     return quantity.to(next(fitting, choices[-1]))
 
 
-def _suited(quantity: u.Quantity, choices: tuple[Any, ...]) -> str:
+def _formatted(quantity: u.Quantity, choices: tuple[Any, ...]) -> str:
     if not np.any(quantity.value):
         return "0"
     shown = _converted(quantity, choices)
-    numbers, name = (
-        ", ".join(f"{value:.4g}" for value in np.ravel(shown.value)),
-        str(shown.unit).replace(" ", ""),
-    )
+    numbers = ", ".join(f"{value:.4g}" for value in np.ravel(shown.value))
+    name = str(shown.unit).replace(" ", "")
     return f"({numbers}) {name}" if quantity.ndim else f"{numbers} {name}"

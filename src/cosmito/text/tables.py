@@ -34,7 +34,7 @@ _NUMBERS = {
 _TO_PYTHON = {".": str.maketrans("dD", "ee", ",' "), ",": str.maketrans("dD,", "ee.", ".' ")}
 #: A cell of a line that spaces divide: quoted text, or a word with any unit in brackets after it.
 _WORD = re.compile(r'"[^"]*"|[^\s\[(]*(?:\s?\[[^\][]*\]|\s?\([^()]*\))+[^\s\[(]*|\S+')
-#: What may part headings that hold spaces themselves.
+#: What may separate headings that hold spaces themselves.
 _GAPS = (r"\t+| {2,}", r"[,;] ?", r"(?<=[\])]) +")
 _BRACKETED = re.compile(r"(.*?)(?:\[([^\][]*)\]|\(([^()]*)\))")
 
@@ -124,7 +124,7 @@ def parse_table(text: str, label: str, decimal: str | None = None) -> TextTable:
     while first and any(map(_NUMBERLIKE.fullmatch, cells[first - 1])):
         first -= 1
     rows, above = cells[first:], [line for line in lines if first < len(body) and line < body[first]]
-    for index in range(first):  # a title must not hide rows, as those above a stray word would be
+    for index in range(first):  # rows above a stray word must not be dropped as if they were a title
         if 2 * sum(map(bool, map(_NUMBERLIKE.fullmatch, cells[index]))) > len(cells[index]) or (
             _NUMBERLIKE.fullmatch(cells[index][0]) and len(cells[index]) == len(cells[-1])
         ):
@@ -156,7 +156,7 @@ def _lines(text: str, label: str) -> list[_Line]:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The one that cuts the last of these lines most cleanly into numbers."""
+    """The delimiter that cuts the last of these lines most cleanly into numbers."""
 
     def merit(delimiter: str) -> float:
         cells = [cell for line in lines for cell in _split(line, delimiter)]
@@ -183,7 +183,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _common_width(rows: list[list[str]], numbers: list[int], label: str) -> int:
-    """Drops the empty cells that follow the last column."""
+    """The number of columns. The empty cells that follow the last one are dropped from the rows."""
     width = max(max(index for index, cell in enumerate(row) if cell) for row in rows) + 1
     for row, number in zip(rows, numbers, strict=True):
         if len(row) < width:
@@ -214,7 +214,7 @@ def _decimal_mark(rows: list[list[str]], numbers: list[int], delimiter: str, lab
 
 
 def _headings(above: Sequence[_Line], delimiter: str, width: int, label: str) -> list[str]:
-    """From the last line above the rows, or the last two if the second holds units."""
+    """The headings, from the last line above the rows, or the last two if the second holds units."""
 
     def cut(line: _Line) -> list[str]:
         for cells in (_split(line.text, delimiter), *(re.split(gap, line.text.strip()) for gap in _GAPS)):
@@ -236,7 +236,7 @@ def _headings(above: Sequence[_Line], delimiter: str, width: int, label: str) ->
 
 
 def _is_unit(text: str) -> bool:
-    """Only of the kinds that tables here have: N, T and even dN/dT would also pass for units."""
+    """Whether a cell is a unit of a kind that these tables have. Otherwise N, T and even dN/dT would count."""
     kinds = (u.erg, u.g * u.cm / u.s, u.V, u.cm, u.s, u.W)
     try:
         return len(text) > 1 and parse_unit(text, "").is_equivalent(kinds)

@@ -1,7 +1,8 @@
-"""The chart of a curvilinear or stretched mesh: the numbers that take a position to a place among its cells.
+"""The chart of a curvilinear or stretched mesh: the numbers that locate a position among its cells.
 
 The cells themselves are stored as a Cartesian mesh of unit cells, refined or not, with vectors in their own components.
-A chart follows the other numbers of its layer. It has a *ruler* for each axis, which turns a coordinate into cells.
+A chart follows the other numbers of its layer. It has an *axis map* for each axis, which turns a coordinate into a
+position counted in cells.
 """
 
 import math
@@ -17,10 +18,11 @@ from cosmito.gas.leaves import Leaves
 CARTESIAN, CYLINDRICAL, SPHERICAL = range(3)
 # Where things are in a chart. A position is taken to be at least OFF_AXIS + OFF_POLE |z| from the axis. UNIFORM is a
 # Cartesian field that is added to the cells', and POLES is where the rows of gas.charts.fluxes start, or 0.
-SYSTEM, OFF_AXIS, OFF_POLE, TOUCHES_AXIS, POLES, UNIFORM, RULERS = 0, 1, 2, 3, 4, 5, 8
-# Where things are in a ruler. A coordinate is first brought into one PERIOD from START. An even ruler has a SLOPE. Any
-# other has ROWS, each a knot and three numbers, which are found through BINS of the leading bits of coordinate + BIAS.
-LOW, HIGH, START, PERIOD, PER_PERIOD, CELLS, SLOPE, ROWS, BINS, BIAS, SHIFT, RULER = range(12)
+SYSTEM, OFF_AXIS, OFF_POLE, TOUCHES_AXIS, POLES, UNIFORM, AXIS_MAPS = 0, 1, 2, 3, 4, 5, 8
+# Where things are in an axis map, and its length. A coordinate is first brought into one PERIOD from START. The map of
+# an evenly divided axis is linear, with a SLOPE. Any other has a table of ROWS, each a knot and three coefficients.
+# The row is looked up in BINS, by the leading bits of coordinate + BIAS.
+LOW, HIGH, START, PERIOD, PER_PERIOD, CELLS, SLOPE, ROWS, BINS, BIAS, SHIFT, AXIS_MAP = range(12)
 ROW = 4
 _BINS = 2048
 #: On the axis, gradients are taken this fraction of a cell away from it.
@@ -35,7 +37,7 @@ def faces_along(leaves: Leaves, axis: int, cells: int) -> Floats:
 
 
 def cell_chart(domain: Domain, leaves: Leaves, field: Floats | None = None) -> Floats:
-    """A cell's value lies midway between its faces, and places are linear in the coordinates between those points."""
+    """A cell's value lies midway between its faces, and each axis map is linear between those points."""
     tables: list[Floats | None] = []
     for knots, cells in zip(leaves.stretching, leaves.counts * leaves.tile, strict=True):
         if knots is None:
@@ -56,33 +58,31 @@ def cell_chart(domain: Domain, leaves: Leaves, field: Floats | None = None) -> F
 def make_chart(
     domain: Domain, leaves: Leaves, ends: Floats, shape: Array, tables: Sequence[Floats | None]
 ) -> Floats:
-    """`ends` is [side, axis], in whatever the rulers measure. An axis with no table is even."""
-    head = np.zeros(RULERS + 3 * RULER)
+    """`ends` is [side, axis], in whatever the axis maps take. An axis with no table is even."""
+    head = np.zeros(AXIS_MAPS + 3 * AXIS_MAP)
     tails: list[Floats] = []
     head[SYSTEM] = list(SYSTEMS).index(domain.coordinates)
     finest = [np.min(np.subtract(*leaves.bounds(axis)[::-1])) for axis in range(2)]
     head[OFF_AXIS] = 1e-9 * domain.low[0] if domain.low[0] else _OFF_AXIS * finest[0]
     if domain.coordinates == "spherical":
-        head[OFF_POLE], head[TOUCHES_AXIS] = (
-            _OFF_AXIS * min(finest[1], 0.01),
-            domain.is_closed(1, 0) or domain.is_closed(1, 1),
-        )
+        head[OFF_POLE] = _OFF_AXIS * min(finest[1], 0.01)
+        head[TOUCHES_AXIS] = domain.is_closed(1, 0) or domain.is_closed(1, 1)
     else:
         head[TOUCHES_AXIS] = domain.is_closed(0, 0)
     for axis, rows in enumerate(tables):
-        ruler, (low, high) = head[RULERS + axis * RULER :], ends[:, axis]
-        ruler[[LOW, HIGH, START, CELLS]] = low, high, low, shape[axis]
-        ruler[SLOPE] = 0 if leaves.flat[axis] else shape[axis] / (high - low)
+        axis_map, (low, high) = head[AXIS_MAPS + axis * AXIS_MAP :], ends[:, axis]
+        axis_map[[LOW, HIGH, START, CELLS]] = low, high, low, shape[axis]
+        axis_map[SLOPE] = 0 if leaves.flat[axis] else shape[axis] / (high - low)
         if domain.wraps[axis]:
-            ruler[PERIOD] = high - low
+            axis_map[PERIOD] = high - low
         elif SYSTEMS[domain.coordinates][axis] == "phi":
-            ruler[[START, PERIOD]] = (low + high) / 2 - math.pi, math.tau
-        ruler[PER_PERIOD] = 1 / ruler[PERIOD] if ruler[PERIOD] else 0
+            axis_map[[START, PERIOD]] = (low + high) / 2 - math.pi, math.tau
+        axis_map[PER_PERIOD] = 1 / axis_map[PERIOD] if axis_map[PERIOD] else 0
         if rows is not None:
-            ruler[BIAS], ruler[SHIFT], bins = _bins(rows[:, 0], low, high)
-            ruler[ROWS] = len(head) + sum(tail.size for tail in tails)
-            ruler[BINS] = ruler[ROWS] + rows.size + 1
-            tails += [rows.ravel(), np.array([np.inf]), ruler[ROWS] + ROW * bins]
+            axis_map[BIAS], axis_map[SHIFT], bins = _bins(rows[:, 0], low, high)
+            axis_map[ROWS] = len(head) + sum(tail.size for tail in tails)
+            axis_map[BINS] = axis_map[ROWS] + rows.size + 1
+            tails += [rows.ravel(), np.array([np.inf]), axis_map[ROWS] + ROW * bins]
     return np.concatenate([head, *tails])
 
 
@@ -90,7 +90,7 @@ def _bins(knots: Floats, low: float, high: float) -> tuple[float, int, Floats]:
     """The bias, the shift, and the row in which each bin starts.
 
     The bits of a float rise with its logarithm, but evenly within an octave. So a small bias gives logarithmic bins and
-    a large one even bins. The one that parts the knots best is taken.
+    a large one even bins. The one that separates the knots best is taken.
     """
     choices = []
     for octaves in range(0, 40, 2):

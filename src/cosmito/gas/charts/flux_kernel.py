@@ -14,12 +14,12 @@ from cosmito.gas.charts.cell_kernel import (
     PER_RADIUS,
     SIN_PHI,
     SIN_THETA,
+    apply_axis_map,
     find_frame,
-    read_ruler,
     to_cartesian,
 )
 from cosmito.gas.charts.chart import CARTESIAN, CYLINDRICAL, SPHERICAL
-from cosmito.gas.charts.fluxes import AXIS_REACH
+from cosmito.gas.charts.fluxes import AXIS_CELLS
 from cosmito.gas.probe import GasData, Layer, vector_at
 from cosmito.gas.solenoidal_kernel import FACE_CHART, interpolate_faces, locate_among_faces, mix_in_time
 from cosmito.numerics.compiler import inline, kernel, routine
@@ -29,34 +29,34 @@ from cosmito.numerics.vectors import load, store
 
 @routine
 def _locate(probe: Record, layer: Layer, chart: Floats) -> None:
-    """Also set `slope` to the cells per unit of each ruler's measure."""
+    """Locate the lanes among the faces, and set `jacobian` to the derivative of each axis map."""
     find_frame(probe, chart)
     for lane in range(0 if chart[layout.SYSTEM] == CARTESIAN else probe.count):
-        probe.place[0, lane] *= 0.5 * probe.place[0, lane]
+        probe.coordinate[0, lane] *= 0.5 * probe.coordinate[0, lane]
     for axis in range(3):
-        place, slopes = probe.place[axis], probe.slope[axis]
-        ruler = chart[layout.RULERS + axis * layout.RULER :]
-        if read_ruler(probe, chart, axis):
+        place, slopes = probe.coordinate[axis], probe.jacobian[axis]
+        axis_map = chart[layout.AXIS_MAPS + axis * layout.AXIS_MAP :]
+        if apply_axis_map(probe, chart, axis):
             for lane in range(probe.count):
-                start, gain, growth = load(probe.ruler_row, lane)
+                start, gain, growth = load(probe.table_row, lane)
                 local = np.sqrt(larger(gain * gain + 2 * growth * place[lane], 0.0))
                 inverse = 1 / (local * (gain + local))
                 place[lane], slopes[lane] = (
                     start + 2 * place[lane] * local * inverse,
                     (gain + local) * inverse,
                 )
-        elif ruler[layout.SLOPE] == 0:
-            whole = 1 / (ruler[layout.HIGH] - ruler[layout.LOW])
+        elif axis_map[layout.SLOPE] == 0:
+            whole = 1 / (axis_map[layout.HIGH] - axis_map[layout.LOW])
             for lane in range(probe.count):
                 slopes[lane] = whole
-    locate_among_faces(probe, probe.place, layer)
+    locate_among_faces(probe, probe.coordinate, layer)
 
 
 @routine
 def _divide_by_areas(probe: Record, system: float) -> None:
     frame, value = probe.frame, probe.value
     for lane in range(probe.count):
-        (a, b, c), flux = load(probe.slope, lane), vector_at(probe, channels.FIELD, lane)
+        (a, b, c), flux = load(probe.jacobian, lane), vector_at(probe, channels.FIELD, lane)
         store(value, lane, (flux[0] * b * c, flux[1] * a * c, flux[2] * a * b))
     for lane in range(probe.count if system == SPHERICAL else 0):
         value[0, lane] *= frame[PER_RADIUS, lane] ** 2
@@ -68,14 +68,16 @@ def _divide_by_areas(probe: Record, system: float) -> None:
 
 
 @inline
-def _shortfall(cells: float) -> tuple[float, float]:
-    """By how many cells the place falls short of the distance from the axis, tapered to 0; and the derivative."""
+def _stream_function(cells: float) -> tuple[float, float]:
+    """The radial profile of the correction near the axis, and its derivative, at a distance in cells.
+
+    It is that distance less the position that the axis map gives, tapered to 0 at AXIS_CELLS.
+    """
     inner = cells * cells < 0.5
     place = cells * cells if inner else math.sqrt(cells * cells - 0.25)
-    slope, taper = 2 * cells if inner else cells / place, 1 - (cells / AXIS_REACH) ** 2
-    return (cells - place) * taper**2, (1 - slope) * taper**2 - 4 * (
-        cells - place
-    ) * taper * cells / AXIS_REACH**2
+    slope, taper = 2 * cells if inner else cells / place, 1 - (cells / AXIS_CELLS) ** 2
+    excess = cells - place
+    return excess * taper**2, (1 - slope) * taper**2 - 4 * excess * taper * cells / AXIS_CELLS**2
 
 
 @routine
@@ -90,21 +92,21 @@ def _cross_axis(probe: Record, layer: Layer, chart: Floats) -> None:
     across, around, along = (1, 2, 0) if spherical else (0, 1, 2)
     count = layer.indices[along]
     north, south = int(chart[layout.POLES]), int(chart[layout.POLES]) + 2 * count + 5
-    reach = AXIS_REACH * larger(chart[north], chart[south])
+    limit = AXIS_CELLS * larger(chart[north], chart[south])
     near = 0
     for lane in range(probe.count):
         probe.corner[near] = lane
-        near += frame[SIN_THETA, lane] < reach if spherical else frame[PER_AXIS_DISTANCE, lane] * reach > 1
+        near += frame[SIN_THETA, lane] < limit if spherical else frame[PER_AXIS_DISTANCE, lane] * limit > 1
     for lane in probe.corner[:near]:
         radius = frame[SIN_THETA, lane] if spherical else 1 / frame[PER_AXIS_DISTANCE, lane]
         height = frame[COS_THETA, lane] if spherical else 1.0
         row, half_cosine = south if height < 0 else north, math.sqrt(0.5 + 0.5 * abs(height))
         if chart[row] > 0:
-            place = clamp(probe.place[along, lane], 0.0, count) + 0.5
+            place = clamp(probe.coordinate[along, lane], 0.0, count) + 0.5
             first, fraction = row + 1 + 2 * int(place), place - int(place)
             x = chart[first] + fraction * (chart[first + 2] - chart[first])
             y = chart[first + 1] + fraction * (chart[first + 3] - chart[first + 1])
-            stream, slope = _shortfall(smaller(radius / (half_cosine * chart[row]), AXIS_REACH))
+            stream, slope = _stream_function(smaller(radius / (half_cosine * chart[row]), AXIS_CELLS))
             cosine, sine, sign = frame[COS_PHI, lane], frame[SIN_PHI, lane], math.copysign(1.0, height)
             probe.value[across, lane] += (x * cosine + y * sine) * sign * stream * chart[row] / radius
             probe.value[around, lane] += (y * cosine - x * sine) * slope * half_cosine

@@ -1,10 +1,10 @@
-"""The solenoidal field of a mesh with a chart: its fluxes through the cells' faces, and the rulers that go with them.
+"""The solenoidal field of a mesh with a chart: its fluxes through the cells' faces, and the axis maps for them.
 
 Fluxes that balance in each cell are a solenoidal field on a grid of unit cells, which gas.solenoidal_kernel
 interpolates as it would any other. Dividing by the areas of the chart gives a solenoidal field in space, whatever the
-rulers, so long as the areas follow from those. The rulers here measure r^2/2, -cos(theta), and the other coordinates
-themselves. Each is the quadratic B-spline through its values at the faces, so its slope is continuous, and is
-interpolated just as a flux is.
+axis maps, so long as the areas follow from those. The maps here take r^2/2, -cos(theta), and the other coordinates
+themselves. Each inverts the quadratic B-spline through its values at the faces, so its derivative is continuous, and
+is interpolated just as a flux is.
 """
 
 from collections.abc import Sequence
@@ -23,8 +23,8 @@ from cosmito.gas.leaves import Leaves
 from cosmito.gas.probe import Layer
 from cosmito.gas.staggering import at_faces
 
-#: The field across the axis is mended out to this many cells from it.
-AXIS_REACH = 4.0
+#: The field across the axis is corrected out to this many cells from it.
+AXIS_CELLS = 4.0
 #: Three arrays, along the three axes, whose outer product is a quantity on the mesh.
 Factors = Sequence[Floats]
 
@@ -48,9 +48,9 @@ def charted_face_layer(layer: Layer, domain: Domain, leaves: Leaves) -> Layer | 
     cells, nodes, fluxes = solenoidal.blank_faces(shape)
     wraps = [flag or count == 1 for flag, count in zip(domain.wraps, shape, strict=True)]
     removed = _recover_fluxes(centres, factors, system, unit, wraps, fluxes)
-    if not solenoidal.spares_every_place(centres, factors, removed, wraps):
+    if not solenoidal.is_locally_harmless(centres, factors, removed, wraps):
         return None
-    solenoidal.complete(nodes, wraps)
+    solenoidal.fill_ghost_faces(nodes, wraps)
     measures = [_measure(name, each) for name, each in zip(SYSTEMS[system], edges, strict=True)]
     tables = [
         _spline(measure, wrap) if name in ("r", "theta") or knots is not None else None
@@ -61,8 +61,8 @@ def charted_face_layer(layer: Layer, domain: Domain, leaves: Leaves) -> Layer | 
     chart = layout.make_chart(domain, leaves, np.array([each[[0, -1]] for each in measures]).T, shape, tables)
     if len(poles := _pole_rows(centres, scales, domain, edges)):
         chart[layout.POLES] = len(chart)
-        if system == "spherical" and AXIS_REACH * poles[:: len(poles) // 2].max() > np.sqrt(2):
-            return None  # the mending of the axis would reach the equator
+        if system == "spherical" and AXIS_CELLS * poles[:: len(poles) // 2].max() > np.sqrt(2):
+            return None  # the correction near the axis would reach the equator
     numbers: list[Any] = [
         np.zeros(3),
         np.ones(3),

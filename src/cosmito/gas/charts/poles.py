@@ -55,19 +55,19 @@ def _close(layer: Layer, domain: Domain, leaves: Leaves, axis: int, side: int) -
 
 
 def _ring(domain: Domain, leaves: Leaves, around: list[int]) -> tuple[Floats, Floats]:
-    """Places along the angles `around`, and the share of the solid angle that each stands for."""
-    lines, shares = [np.zeros(1)] * 3, [np.ones(1)] * 3
+    """Places along the angles `around`, and the fraction of the solid angle that each stands for."""
+    lines, measures = [np.zeros(1)] * 3, [np.ones(1)] * 3
     for axis in around:
         cells = leaves.counts[axis] * leaves.tile[axis]
         count = 1 if leaves.flat[axis] else min(cells << leaves.levels.max(), _MOST_SAMPLES)
         lines[axis] = (np.arange(count) + 0.5) * cells / count
-        shares[axis] = np.diff(volume_measure(domain.coordinates, axis, faces_along(leaves, axis, count)))
-    weights = np.einsum("i,j,k->ijk", *shares).ravel()
+        measures[axis] = np.diff(volume_measure(domain.coordinates, axis, faces_along(leaves, axis, count)))
+    weights = np.einsum("i,j,k->ijk", *measures).ravel()
     return np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 3), weights / weights.sum()
 
 
 def _coordinates(leaves: Leaves, places: Floats) -> Floats:
-    """Of places in cells of level 0, which may lie a little beyond the ends."""
+    """The coordinates of points that are given in cells of level 0, and may lie a little beyond the ends."""
     found = []
     for axis, cells in enumerate(leaves.counts * leaves.tile):
         faces = np.pad(faces_along(leaves, axis, cells), 1, "reflect", reflect_type="odd")
@@ -101,8 +101,6 @@ def _nodes_on_face(layer: Layer, leaves: Leaves, axis: int, side: int) -> Iterat
                 for n in range(3)
             ]
             yield face(tree[record + refined.FIRST_NODE], lines)
-        records, tiles = (
-            tree[records[:, None] + np.arange(8)].ravel(),
-            (2 * tiles[:, None] + OCTANTS).reshape(-1, 3),
-        )
+        records = tree[records[:, None] + np.arange(8)].ravel()
+        tiles = (2 * tiles[:, None] + OCTANTS).reshape(-1, 3)
         size, end = size / 2, 2 * end

@@ -24,9 +24,8 @@ def solve_separable(
     rates_k, modes_k = _modes(_laplacian(along_k, wraps[2]), mass_k)
     spectrum, operator_j = np.moveaxis(sources @ modes_k, 2, 0).copy(), _laplacian(along_j, wraps[1])
     shared = None if spherical else _modes(operator_j, mass_j)
-    cyclic = (
-        _modes(_laplacian(own, True), weight_j) if wraps[0] else None
-    )  # only a Cartesian mesh wraps there
+    # Only a Cartesian mesh wraps along its first axis.
+    cyclic = _modes(_laplacian(own, True), weight_j) if wraps[0] else None
     for plane, rate in zip(spectrum, rates_k, strict=True):
         rates_j, modes_j = shared or _modes(operator_j + np.diag(rate * across_j), mass_j)
         if cyclic:
@@ -61,7 +60,10 @@ def _modes(matrix: Floats, mass: Floats) -> tuple[Floats, Floats]:
 
 
 def _tridiagonal(conductance: Floats, leaks: Floats, sources: Floats) -> Floats:
-    """A ladder of conductances, with a leak to earth at each node, for each column. No step subtracts."""
+    """Solve a tridiagonal system for each column, as a chain of conductances with a leak to earth at each node.
+
+    In this form the elimination of the matrix has no subtraction, and so loses no precision.
+    """
     to_earth, found = leaks.copy(), sources.copy()
     to_earth[0] += conductance[0]
     for node in range(1, len(found)):

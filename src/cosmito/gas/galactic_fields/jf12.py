@@ -23,9 +23,11 @@ _ARM_EDGE = 0.2
 #: The X field's lines meet the plane at a fixed angle beyond the first length. Below the second they may be
 #: parabolas.
 _FLARE, _PARABOLIC = 4.8, 0.5
-RADIUS = 20.0
+_RADIUS = 20.0
 #: The energy of the striated field, over that of the regular one.
 STRIATION = 1.36
+# Where things are after the eight jumps in the result of `_arms`. Only a random field has the last two.
+_MEAN, _START, _CENTRE, _HALO = range(8, 12)
 
 
 def _arms(values: Floats) -> Floats:
@@ -53,12 +55,12 @@ def phase(radius: float, cosine: float, sine: float) -> float:
 def _along_arms(arms: Floats, psi: float, rounding: float) -> tuple[float, float]:
     """The strength as a sum of sawteeth; and its integral from 0, less that of the mean."""
     first, second = _sawteeth(arms, psi, rounding, 0), _sawteeth(arms, psi, rounding, 4)
-    return arms[8] + first[0] + second[0], first[1] + second[1] - arms[9]
+    return arms[_MEAN] + first[0] + second[0], first[1] + second[1] - arms[_START]
 
 
 @inline
 def _sawteeth(arms: Floats, psi: float, rounding: float, first: int) -> tuple[float, float]:
-    """Of four edges. The compiler would not unroll a loop over all eight, and so could not vectorise."""
+    """The terms of four edges. The compiler would not unroll a loop over all eight, and so could not vectorise."""
     value, integral, width = 0.0, 0.0, rounding * _ARM_EDGE
     for edge in range(first, first + 4):
         offset = maths.principal(psi - _EDGES[edge])
@@ -77,18 +79,16 @@ def _original_disc(radius: float, psi: float, rounding: float) -> tuple[float, f
 @inline
 def _solenoidal_disc(radius: float, psi: float, rounding: float) -> tuple[float, float]:
     """The flux through a circle, R P, tapers to 0 at both ends, and what it loses turns along the circle."""
-    end, middle = (5.0, 8.0) if radius < 12 else (RADIUS, 17.0)
+    end, middle = (5.0, 8.0) if radius < 12 else (_RADIUS, 17.0)
     bend = (end / middle - 2) / (end - middle) ** 2
     profile = 5 / middle * (2 - radius / middle + bend * (radius - middle) ** 2)
     slope = profile + radius * 5 / middle * (2 * bend * (radius - middle) - 1 / middle)
     tapers = (radius < 8) | (radius > 17)
     profile, slope = (profile, slope) if tapers else (5 / radius, 0.0)
     width = 2 * rounding * EDGE
-    depth = maths.clamp(smaller(radius - 5, RADIUS - radius) * (1 / width), 0.0, 1.0)
-    fade, fading = (
-        depth * depth * (3 - 2 * depth),
-        6 * depth * (1 - depth) * (1 / width if radius < 12 else -1 / width),
-    )
+    depth = maths.clamp(smaller(radius - 5, _RADIUS - radius) * (1 / width), 0.0, 1.0)
+    fade = depth * depth * (3 - 2 * depth)
+    fading = 6 * depth * (1 - depth) * (1 / width if radius < 12 else -1 / width)
     profile, slope = profile * fade, slope * fade + radius * profile * fading
     arm, integral = _along_arms(_SOLENOIDAL, psi, rounding)
     return profile * arm * _SIN, profile * arm * _COS - integral * _SIN * slope
@@ -101,11 +101,11 @@ def _x_field(radius: float, z: float, parabolic: float, rounding: float) -> tupl
     height, shift = (parabolic, 0.5 * _SLOPE * (parabolic - z * z / parabolic)) if low else (abs(z), 0.0)
     cone = _FLARE + _SLOPE * height
     beyond, squeeze = step(radius + shift - cone, rounding * EDGE), _FLARE / (cone - shift)
-    foot = radius + shift - _SLOPE * height if radius + shift > cone else radius * squeeze
-    lean = _SLOPE * smaller(foot / _FLARE, 1.0)
-    thinning = squeeze * squeeze + beyond * (foot / radius - squeeze * squeeze)
-    vertical = 4.6 * exp(-foot / 2.9) * thinning / math.sqrt(1 + lean * lean)
-    return vertical * lean * (z / parabolic if low else 1.0 if z >= 0 else -1.0), vertical
+    footpoint = radius + shift - _SLOPE * height if radius + shift > cone else radius * squeeze
+    tangent = _SLOPE * smaller(footpoint / _FLARE, 1.0)
+    thinning = squeeze * squeeze + beyond * (footpoint / radius - squeeze * squeeze)
+    vertical = 4.6 * exp(-footpoint / 2.9) * thinning / math.sqrt(1 + tangent * tangent)
+    return vertical * tangent * (z / parabolic if low else 1.0 if z >= 0 else -1.0), vertical
 
 
 @inline
@@ -119,11 +119,11 @@ def regular(radius: float, psi: float, z: float, solenoidal: bool, rounding: flo
     toroidal *= halo * exp(-abs(z) / 5.3) * off_axis(radius, rounding)
     smooth, distance = solenoidal | (rounding == 1), math.sqrt(radius * radius + z * z)
     spread, vertical = _x_field(radius, z, _PARABOLIC if smooth else 0.0, rounding)
-    within, unholed = 1 - step(distance - RADIUS, 4 * rounding * EDGE), (distance > 1) | (rounding == 1)
-    x_part = within * (unholed | smooth)
+    within, outside_hole = 1 - step(distance - _RADIUS, 4 * rounding * EDGE), (distance > 1) | (rounding == 1)
+    x_part = within * (outside_hole | smooth)
     return (
         within * (1 - halo) * outward + x_part * spread,
-        within * ((1 - halo) * around + unholed * toroidal),
+        within * ((1 - halo) * around + outside_hole * toroidal),
         x_part * vertical,
     )
 
@@ -132,19 +132,16 @@ def regular(radius: float, psi: float, z: float, solenoidal: bool, rounding: flo
 def random_field(numbers: Floats, radius: float, psi: float, z: float, rounding: float) -> float:
     """The rms of the isotropic part, for the numbers RANDOM or PLANCK_RANDOM."""
     outer = step(radius - 5, rounding * EDGE)
-    disc = (1 - outer) * numbers[10] + outer * _along_arms(numbers, psi, rounding)[0] * 5 / radius
-    disc, halo = (
-        disc * exp(-0.5 * (z / 0.61) ** 2),
-        numbers[11] * exp(-radius / 10.97 - 0.5 * (z / 2.84) ** 2),
-    )
-    return math.sqrt(disc * disc + halo * halo) * step(
-        RADIUS - math.sqrt(radius * radius + z * z), 4 * rounding * EDGE
-    )
+    disc = (1 - outer) * numbers[_CENTRE] + outer * _along_arms(numbers, psi, rounding)[0] * 5 / radius
+    disc *= exp(-0.5 * (z / 0.61) ** 2)
+    halo = numbers[_HALO] * exp(-radius / 10.97 - 0.5 * (z / 2.84) ** 2)
+    within = step(_RADIUS - math.sqrt(radius * radius + z * z), 4 * rounding * EDGE)
+    return math.sqrt(disc * disc + halo * halo) * within
 
 
 @inline
 def from_edges(radius: float, z: float) -> float:
     """How far the halo's sharp features are: the axis, the toroidal field's rim, and the cone of the X field."""
     cone = abs(radius - _FLARE - _SLOPE * abs(z)) * math.sin(_TILT)
-    rim = smaller(abs(radius - (9.22 if z > 0 else 17.0)), abs(math.sqrt(radius * radius + z * z) - RADIUS))
+    rim = smaller(abs(radius - (9.22 if z > 0 else 17.0)), abs(math.sqrt(radius * radius + z * z) - _RADIUS))
     return smaller(smaller(radius, cone + 0.5), rim)

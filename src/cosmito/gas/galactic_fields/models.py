@@ -11,7 +11,7 @@ from cosmito.gas.galactic_fields import jf12, uf23
 from cosmito.gas.galactic_fields.shapes import SHARP, azimuth, cartesian
 from cosmito.numerics.compiler import kernel
 
-#: The regular fields. A model's code is its place here.
+#: The regular fields. A model's code is its index here.
 FIELDS = (*(f"UF23_{variant}" for variant in uf23.VARIANTS), "JF12", "JF12_solenoidal")
 JF12, JF12_SOLENOIDAL, _JF12_RANDOM = range(len(uf23.VARIANTS), len(FIELDS) + 1)
 
@@ -36,10 +36,8 @@ def galactic_field(name: str, position: Dimensional) -> u.Quantity:
         The Cartesian components of the field, in microgauss, of shape (N, 3).
     """
     names = (*FIELDS, "JF12_random")
-    code, points = (
-        names.index(choose(name, names, "name")),
-        units.points(position, "position") / (1e3 * PARSEC),
-    )
+    code = names.index(choose(name, names, "name"))
+    points = units.points(position, "position") / (1e3 * PARSEC)
     field = np.zeros(points.shape)
     _evaluate(code, np.ascontiguousarray(points), field)
     return field << u.uG

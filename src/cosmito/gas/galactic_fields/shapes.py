@@ -37,6 +37,7 @@ def ramp(x: float, half_width: float) -> float:
 
 @inline
 def off_axis(radius: float, rounding: float) -> float:
+    """A factor that takes a toroidal field to 0 on the axis."""
     return 2 * step(radius, rounding * _CORE) - 1
 
 

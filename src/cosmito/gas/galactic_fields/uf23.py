@@ -77,12 +77,18 @@ _SPUR_WIDTH, _SPUR_MIDDLE, _SPUR_LENGTH, _SPUR_EDGE = np.radians(
 _SHEAR = -13.4344
 
 
+# Where things are in a row of _NUMBERS. The published values come first.
+_ALPHA, _Z_D, _W_D, _B_1, _PHI_1 = 0, 1, 2, 3, 6
+_B_N, _B_S, _Z_T, _R_T, _W_T = range(9, 14)
+_B_P, _N, _Z_P, _R_P, _W_P = range(14, 19)
+_SIN_ALPHA, _COS_ALPHA, _MODES = range(19, 22)
+
+
 def _numbers(published: tuple[float, ...]) -> list[float]:
-    """Those, then the sine and cosine of alpha, and B_m times the cosine and sine of m phi_m."""
-    pitch, modes = (
-        math.radians(published[0]),
-        np.array(published[3:6]) * np.exp(1j * np.arange(1, 4) * np.radians(published[6:9])),
-    )
+    """The published values, then the sine and cosine of alpha, and B_m times the cosine and sine of m phi_m."""
+    pitch = math.radians(published[_ALPHA])
+    amplitudes, phases = np.array(published[_B_1:][:3]), np.radians(published[_PHI_1:][:3])
+    modes = amplitudes * np.exp(1j * np.arange(1, 4) * phases)
     return [*published, math.sin(pitch), math.cos(pitch), *modes.view(float)]
 
 
@@ -91,52 +97,46 @@ _NUMBERS = np.array([_numbers(each) for each in _PUBLISHED.values()])
 
 @inline
 def _spiral(numbers: Floats, radius: float, cosine: float, sine: float) -> float:
-    back, across = maths.cos_and_sin(numbers[20] / numbers[19] * maths.log(radius / 5))
+    """The disc field in the plane, with the sum over m of B_m cos(m (psi - phi_m))."""
+    back, across = maths.cos_and_sin(numbers[_COS_ALPHA] / numbers[_SIN_ALPHA] * maths.log(radius / 5))
     real, imaginary = cosine * back + sine * across, sine * back - cosine * across  # exp(i psi)
-    modes = numbers[21] * real + numbers[22] * imaginary
-    modes += numbers[23] * (2 * real * real - 1) + numbers[24] * 2 * real * imaginary
-    modes += numbers[25] * real * (4 * real * real - 3) + numbers[26] * imaginary * (4 * real * real - 1)
-    return (
-        modes
-        * 5
-        / radius
-        * (1 - exp(-radius * radius))
-        * logistic(radius, 5.0, 0.5)
-        * logistic(radius, 20.0, -0.5)
-    )
+    cos_1, cos_2, cos_3 = numbers[_MODES], numbers[_MODES + 2], numbers[_MODES + 4]
+    sin_1, sin_2, sin_3 = numbers[_MODES + 1], numbers[_MODES + 3], numbers[_MODES + 5]
+    modes = cos_1 * real + sin_1 * imaginary
+    modes += cos_2 * (2 * real * real - 1) + sin_2 * 2 * real * imaginary
+    modes += cos_3 * real * (4 * real * real - 3) + sin_3 * imaginary * (4 * real * real - 1)
+    inner, outer = logistic(radius, 5.0, 0.5), logistic(radius, 20.0, -0.5)
+    return modes * 5 / radius * (1 - exp(-radius * radius)) * inner * outer
 
 
 @inline
 def _spur(numbers: Floats, radius: float, cosine: float, sine: float) -> float:
-    """Only the turn of the spiral that is nearest counts."""
-    phi, winding, turn = (
-        math.pi + maths.angle(-cosine, -sine),
-        numbers[20] / numbers[19],
-        2 * math.pi * numbers[19] / numbers[20],
-    )
-    offset = winding * maths.log(radius / 8.2) - phi + math.radians(numbers[6])
+    """The disc field of the variant "spur", which is one short arm. Only its nearest turn counts."""
+    phi = math.pi + maths.angle(-cosine, -sine)
+    winding = numbers[_COS_ALPHA] / numbers[_SIN_ALPHA]
+    turn = 2 * math.pi * numbers[_SIN_ALPHA] / numbers[_COS_ALPHA]
+    offset = winding * maths.log(radius / 8.2) - phi + math.radians(numbers[_PHI_1])
     ratio = exp(offset / winding)
     nearest = (2 * ratio > 1 + exp(-turn)) & (2 * ratio < 1 + exp(turn))
     along = logistic(abs(maths.principal(phi - _SPUR_MIDDLE)), _SPUR_LENGTH, -_SPUR_EDGE)
-    return (
-        nearest * numbers[3] * 8.2 / radius * exp(-0.5 * (maths.principal(offset) / _SPUR_WIDTH) ** 2) * along
-    )
+    across = exp(-0.5 * (maths.principal(offset) / _SPUR_WIDTH) ** 2)
+    return nearest * numbers[_B_1] * 8.2 / radius * across * along
 
 
 @inline
 def _poloidal(numbers: Floats, variant: int, radius: float, z: float, side: float) -> Vector:
     """B_R and B_z, and the radius at which the line meets the plane."""
-    index, height = numbers[15], maths.larger(abs(z), 1e-30)
-    lift, q = exp(index * maths.log(height / numbers[16])), 0.0
+    index, height = numbers[_N], maths.larger(abs(z), 1e-30)
+    lift, q = exp(index * maths.log(height / numbers[_Z_P])), 0.0
     if variant == _EXP_X:
         q = exp(index * maths.log(radius / _EXP_X_SCALE))
     root = math.sqrt((1 + lift - q) ** 2 + 4 * q)
     spread = 0.5 * (1 + lift - q + root)
     squeeze = exp(-maths.log(spread) / index)
-    foot = radius * squeeze
-    profile = exp(-foot / numbers[17]) if variant == _EXP_X else logistic(foot, numbers[17], -numbers[18])
-    strength = numbers[14] * profile * squeeze * squeeze / root
-    return strength * radius * side * lift / height, strength * (spread + q), foot
+    footpoint, r_p, w_p = radius * squeeze, numbers[_R_P], numbers[_W_P]
+    profile = exp(-footpoint / r_p) if variant == _EXP_X else logistic(footpoint, r_p, -w_p)
+    strength = numbers[_B_P] * profile * squeeze * squeeze / root
+    return strength * radius * side * lift / height, strength * (spread + q), footpoint
 
 
 @inline
@@ -145,24 +145,21 @@ def regular(
 ) -> tuple[Vector, float]:
     """The field, and how far the halo's sharp features are: the axis and the rim of the poloidal field."""
     numbers, north = _NUMBERS[variant], step(z, rounding * EDGE)
-    halo = logistic(abs(z), numbers[1], numbers[2])
+    halo = logistic(abs(z), numbers[_Z_D], numbers[_W_D])
     disc = (1 - halo) * (
         _spur(numbers, radius, cosine, sine) if variant == _SPUR else _spiral(numbers, radius, cosine, sine)
     )
-    outward, vertical, foot = _poloidal(numbers, variant, radius, z, 2 * north - 1)
+    outward, vertical, footpoint = _poloidal(numbers, variant, radius, z, 2 * north - 1)
     if variant == _TWIST_X:  # u = (1 - exp(-R / 1.6)) 2 / (1 + exp(|z| / 5))
         fall, lag = exp(-radius / 1.6), logistic(abs(z), 0.0, -5.0)
-        around = -vertical * (2 * north - 1) * (1 - fall) * (1 - lag) / 5 + outward * (
-            fall / 1.6 - (1 - fall) / radius
-        )
+        around = -vertical * (2 * north - 1) * (1 - fall) * (1 - lag) / 5
+        around += outward * (fall / 1.6 - (1 - fall) / radius)
         around *= 2 * _SHEAR * lag
     else:
-        around = (numbers[10] + north * (numbers[9] - numbers[10])) * halo * exp(-abs(z) / numbers[11])
-        around *= logistic(radius, numbers[12], -numbers[13]) * off_axis(radius, rounding)
+        strength = numbers[_B_S] + north * (numbers[_B_N] - numbers[_B_S])
+        around = strength * halo * exp(-abs(z) / numbers[_Z_T])
+        around *= logistic(radius, numbers[_R_T], -numbers[_W_T]) * off_axis(radius, rounding)
     within = step(_RADIUS - math.sqrt(radius * radius + z * z), 8 * rounding * EDGE)
-    rim = math.inf if variant == _EXP_X else 0.7 * abs(foot - numbers[17])
-    return (
-        within * (outward + disc * numbers[19]),
-        within * (around + disc * numbers[20]),
-        within * vertical,
-    ), smaller(radius, rim)
+    rim = math.inf if variant == _EXP_X else 0.7 * abs(footpoint - numbers[_R_P])
+    outward, around = outward + disc * numbers[_SIN_ALPHA], around + disc * numbers[_COS_ALPHA]
+    return (within * outward, within * around, within * vertical), smaller(radius, rim)
