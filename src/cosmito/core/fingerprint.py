@@ -2,6 +2,7 @@
 
 import dis
 import enum
+import functools
 import hashlib
 from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
 from typing import Any
@@ -71,15 +72,19 @@ def module_members(module: ModuleType, function: FunctionType) -> dict[str, Any]
 
 
 def _content(value: Any, seen: set[int], user: Any = None) -> Any:
-    """`user` is the function that refers to the value. What cannot be looked into adds _OPAQUE to `seen`."""
+    """The value as plain data whose repr can be hashed.
+
+    `user` is the function that refers to the value. A value that cannot be looked into adds _OPAQUE to `seen`.
+    """
     value = getattr(value, "py_func", value)
     if isinstance(value, FunctionType):
         if id(value) in seen or is_library(value):
             return value.__module__, value.__name__
         seen.add(id(value))
-        return _content(
-            (value.__code__, value.__defaults__, tuple(outside_values(value).items())), seen, value
-        )
+        parts = (value.__code__, value.__defaults__, tuple(outside_values(value).items()))
+        return _content((*parts, *(value.__kwdefaults__ or {}).items()), seen, value)
+    if isinstance(value, functools.partial):
+        return _content((value.func, value.args, sorted(value.keywords.items())), seen, user)
     if isinstance(value, ModuleType):
         visit = hash((id(value), id(user)))
         if visit in seen or is_library(value) or user is None:

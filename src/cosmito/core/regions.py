@@ -145,7 +145,8 @@ class RegionModel(DistributionModel):
 
     def density(self, position: Floats) -> Floats:
         walls = np.array(self.walls(), WALL)
-        fraction = (1, 1, np.pi / 4, np.pi / 6)[int(walls["curved"].sum(axis=1).max(initial=0))]  # of its box
+        # A cylinder, curved along two axes, fills pi/4 of the box around it, and a sphere fills pi/6.
+        fraction = (1, 1, np.pi / 4, np.pi / 6)[int(walls["curved"].sum(axis=1).max(initial=0))]
         return self.holds(position) / (fraction * np.prod(2 * self.half_widths))
 
     def extent(self) -> Floats:
@@ -157,9 +158,8 @@ class RegionModel(DistributionModel):
         if other["bulge"] < 0 and curved.any():
             return True
         radii = [own["offset"] for own in np.array(self.walls(), WALL) if np.all(own["curved"] >= curved)]
-        radius = min([np.linalg.norm(self.half_widths[curved > 0]), *radii]) + np.linalg.norm(
-            relative * curved
-        )
+        radius = min([np.linalg.norm(self.half_widths[curved > 0]), *radii])
+        radius += np.linalg.norm(relative * curved)
         along = normal @ relative + abs(normal) @ np.where(normal, self.half_widths, 0)
         return bool(along + other["bulge"] * radius * curved.any() > other["offset"] + 1e-9 * other["size"])
 
@@ -336,10 +336,7 @@ class Box(Region):
     """
 
     def __init__(self, left_edge: Dimensional, right_edge: Dimensional, *, kind: Any = "absorbing") -> None:
-        left = units.vector(left_edge, "left_edge", units.LENGTH)
-        right = units.vector(right_edge, "right_edge", units.LENGTH)
-        if np.any(right <= left):
-            raise InputError("right_edge must exceed left_edge along every axis.")
+        left, right = checked_corners(left_edge, right_edge)
         self._model = _BoxModel(left, right, _kinds(kind, 3, (*_KINDS, "periodic")))
 
 
@@ -366,6 +363,15 @@ class _BoxModel(RegionModel):
 
     def describe(self) -> dict[str, Any]:
         return {"type": "box", **lengths(left_edge=self.left, right_edge=self.right), "kind": self.kinds}
+
+
+def checked_corners(left_edge: Dimensional, right_edge: Dimensional) -> tuple[Floats, Floats]:
+    """The lower and upper corners of a user's box, in CGS."""
+    left = units.vector(left_edge, "left_edge", units.LENGTH)
+    right = units.vector(right_edge, "right_edge", units.LENGTH)
+    if np.any(right <= left):
+        raise InputError("right_edge must exceed left_edge along every axis.")
+    return left, right
 
 
 def axis_named(name: str) -> int:

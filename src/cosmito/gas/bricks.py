@@ -44,10 +44,8 @@ def tree_layer(
 
     The `volumes` of the cells are needed only if those of one level differ.
     """
-    leaves, weights = (
-        replace(tree.leaves, left=box[0], right=box[1]),
-        [] if volumes is None else tree.averages(volumes),
-    )
+    leaves = replace(tree.leaves, left=box[0], right=box[1])
+    weights = [] if volumes is None else tree.averages(volumes)
 
     def averages(values: Array) -> list[Array]:
         if volumes is None:
@@ -77,10 +75,8 @@ def tree_layer(
     refinement = np.concatenate([leaves.tile, leaves.counts, np.zeros(size, int)])
     unit_box = replace(leaves, left=np.zeros(3), right=1.0 * leaves.counts)
     so_far = mesh.mesh_layer(unit_box, (False,) * 3, np.ones(channels.CHANNELS), groups, cells, refinement)
-    links, start = (
-        so_far.indices[refined.ROOTS :][: leaves.counts.prod(), None],
-        refined.ROOTS + leaves.counts.prod(),
-    )
+    links = so_far.indices[refined.ROOTS :][: leaves.counts.prod(), None]
+    start = refined.ROOTS + leaves.counts.prod()
     for level, plan in enumerate(plans, 1):
         records = so_far.indices[start:][: refined.RECORD * len(plan.dense)].reshape(-1, refined.RECORD)
         records[:, refined.FIRST_NODE] = filled + np.cumsum(plan.sizes) - plan.sizes
@@ -128,7 +124,7 @@ def _fill_level(
             brick, *node = hanging = np.nonzero(np.isnan(found[0, ..., 0]))
             within = np.column_stack([half[index] for half, index in zip(halves, node, strict=True)])
             places = (tree.levels[level].bricks[rows[brick]] + within / (2 * cells)) * 0.5 ** (level - 1)
-            np.moveaxis(found, 0, -2)[hanging] = sampled(so_far, groups, places)
+            np.moveaxis(found, 0, -2)[hanging] = layer_groups(so_far, groups, places)
             found = found.reshape(len(groups), len(rows), -1, 8)
             nodes[:, firsts[rows, None] + np.arange(found.shape[2])] = found
 
@@ -152,9 +148,13 @@ def _with_ghosts(values: Array, neighbours: Array, walls: Array) -> Array:
     return found
 
 
-def sampled(layer: Layer, groups: list[int], places: Floats) -> Floats:
-    """The layer at (N, 3) places, of shape (N, groups, 8)."""
-    wanted = [8 * group + channel for group in groups for channel in range(8)]
+def layer_channels(layer: Layer, positions: Floats, wanted: list[int]) -> Floats:
+    """The `wanted` channels of a layer that has no chart, at (N, 3) positions, one row each."""
     sampler = Sampler(specialised(refined.sample_mesh, GAS_KERNEL), GasData(layer))
-    found = sample_channels(sampler, np.zeros(1, channels.PROBE)[0], places, 0.0, wanted)
-    return found.T.reshape(-1, len(groups), 8)
+    return sample_channels(sampler, np.zeros(1, channels.PROBE)[0], positions, 0.0, wanted)
+
+
+def layer_groups(layer: Layer, groups: list[int], positions: Floats) -> Floats:
+    """The same for whole groups of channels, with the shape (N, groups, 8)."""
+    wanted = [8 * group + channel for group in groups for channel in range(8)]
+    return layer_channels(layer, positions, wanted).T.reshape(-1, len(groups), 8)

@@ -20,7 +20,7 @@ from cosmito.gas.charts.poles import close_poles
 from cosmito.gas.composition import Composition, as_composition
 from cosmito.gas.coordinates import SYSTEMS, angles_of, volume_measure
 from cosmito.gas.domain import Domain
-from cosmito.gas.grid import GridGas, GridModel, Scaled, given_channels, holding
+from cosmito.gas.grid import GridGas, GridModel, Scaled, gas_from_model, given_channels, stored_channels
 from cosmito.gas.leaves import Leaves, Tree
 from cosmito.gas.probe import Layer
 from cosmito.gas.radiation import CMB, Blackbody, as_radiation
@@ -79,10 +79,8 @@ class CurvilinearGas(GridGas):
         radiation: object = (CMB,),
         ion_density: Dimensional = None,
     ) -> None:
-        system, medium = (
-            choose(coordinates, SYSTEMS, "coordinates"),
-            (as_composition(composition), as_radiation(radiation)),
-        )
+        system = choose(coordinates, SYSTEMS, "coordinates")
+        medium = as_composition(composition), as_radiation(radiation)
         leaves, walls = _leaves(system, faces), symmetry.checked_reflecting(reflecting)
         wraps = None if periodic is None else mesh.checked_periodic(periodic)
         parity = None if mirror is None else symmetry.checked_mirror(mirror)
@@ -91,9 +89,8 @@ class CurvilinearGas(GridGas):
         except InputError as error:
             raise InputError(f"The mesh of these faces cannot be used: {error}") from None
         given = given_channels(density, magnetic_field, velocity, ion_density, *medium, _shapes(leaves))
-        odd = dict(enumerate(whole.odd_field, channels.FIELD)) | dict(
-            enumerate(whole.odd_velocity, channels.VELOCITY)
-        )
+        odd = dict(enumerate(whole.odd_field, channels.FIELD))
+        odd |= dict(enumerate(whole.odd_velocity, channels.VELOCITY))
 
         def unfolded(channel: mesh.Channel) -> Scaled:
             values, scale = channel.scaled("the cell {}".format)
@@ -114,7 +111,7 @@ class CurvilinearModel(GridModel):
 
     @functools.cached_property
     def digest(self) -> str:
-        """Without the ghosts, whose rounding on the axis may differ from machine to machine."""
+        """It leaves out the ghost cells, whose rounding on the axis may differ from machine to machine."""
         return array_digest(self.scales, np.ascontiguousarray(self.cells))
 
     def describe(self) -> dict[str, Any]:
@@ -127,20 +124,20 @@ class CurvilinearModel(GridModel):
 def _leaves(system: str, faces: Any) -> Leaves:
     faces = foreign.in_astropy(faces, "faces")
     listed = list(faces) if np.iterable(faces) and not isinstance(faces, str) else []
+    listed = [None if isinstance(each, str) and each.lower() == "none" else each for each in listed]
     if len(listed) != 3 or all(each is None for each in listed):
         raise InputError(
-            f"faces must have an entry for each of {', '.join(SYSTEMS[system])}: its faces, or None."
+            f"faces must have an entry for each of {', '.join(SYSTEMS[system])}: its faces, or None. "
+            "At least one needs faces."
         )
     edges, stretching = [], []
     for name, angle, given in zip(SYSTEMS[system], angles_of(system), listed, strict=True):
-        missing = given is None or (isinstance(given, str) and given.lower() == "none")
-        values = (
-            np.zeros(2)
-            if missing
-            else units.array(given, f"faces: {name}", units.ANGLE if angle else units.LENGTH)
-        )
-        if not missing and (values.ndim != 1 or len(values) < 2 or np.any(np.diff(values) <= 0)):
-            raise InputError(f"faces: {name} must be two or more rising values, one more than its cells.")
+        if given is None:
+            values = np.zeros(2)
+        else:
+            values = units.array(given, f"faces: {name}", units.ANGLE if angle else units.LENGTH)
+            if values.ndim != 1 or len(values) < 2 or np.any(np.diff(values) <= 0):
+                raise InputError(f"faces: {name} must be two or more rising values, one more than its cells.")
         even = np.ptp(np.diff(values)) <= 1e-9 * np.diff(values).max()
         edges.append(values)
         stretching.append(None if even else np.array([np.linspace(0, 1, len(values)), values]))
@@ -201,16 +198,7 @@ def curvilinear_from_cells(
     radiation: tuple[Blackbody, ...],
 ) -> GridGas:
     """The gas that has these `cells` and `scales`."""
-    groups, outline = (
-        mesh.stored_groups(composition, radiation),
-        outline_from_data(domain, cells.shape[1:4], stretching),
-    )
-    given = (
-        (8 * group + channel, brick[None, ..., channel], scales[8 * group + channel])
-        for group, brick in zip(groups, cells, strict=True)
-        for channel in range(8)
-    )
-    model = CurvilinearModel(
-        domain, charted_layer(Tree(outline), domain, groups, given), composition, radiation, outline
-    )
-    return holding(CurvilinearGas, model)
+    groups = mesh.stored_groups(composition, radiation)
+    outline = outline_from_data(domain, cells.shape[1:4], stretching)
+    layer = charted_layer(Tree(outline), domain, groups, stored_channels(groups, cells[:, None], scales))
+    return gas_from_model(CurvilinearGas, CurvilinearModel(domain, layer, composition, radiation, outline))

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import astropy.units as u
 import numpy as np
 
-from cosmito.core import units
 from cosmito.core.arrays import Array, Dimensional, Floats
 from cosmito.core.fingerprint import array_digest
+from cosmito.core.regions import checked_corners
 from cosmito.errors import InputError
 from cosmito.gas import probe as channels
 from cosmito.gas.base import Gas, GasModel, Sampler, Traits
@@ -21,7 +21,7 @@ from cosmito.gas.radiation import Blackbody, kelvin_of
 from cosmito.parallel import ranks
 
 # Where things are in Layer.numbers. The first four describe the cells of level 0, along each axis.
-LEFT, PER_LENGTH, WRAPS, FINENESS, RESOLUTION, SCALES = 0, 3, 6, 9, 12, 13
+LEFT, PER_LENGTH, WRAPS, INVERSE_SIZE, RESOLUTION, SCALES = 0, 3, 6, 9, 12, 13
 #: A curvilinear or stretched mesh goes on with its chart: see gas.charts.chart.
 CHART = SCALES + 2 * channels.CHANNELS
 # Where things are in Layer.indices: the shape of level 0, the groups' starts, and the refinement, if any.
@@ -88,8 +88,8 @@ class MeshModel(BoxedModel):
         )
 
     def highlights(self) -> list[str]:
-        shape = " x ".join(map(str, self.layer.indices[SHAPE:][:3]))
-        refined = " with refinement" * (len(self.layer.indices) > REFINEMENT)
+        shape = " x ".join(map(str, root_shape(self.layer)))
+        refined = " with refinement" * is_refined(self.layer)
         return [f"{shape} cells{refined}", *super().highlights()]
 
     def share_cells(self) -> None:
@@ -126,7 +126,7 @@ class MeshModel(BoxedModel):
         return faces if len(faces.cells) else None
 
     def drop_faces(self) -> None:
-        """Free the faces until they are next needed. A refusal is remembered."""
+        """Free the faces until they are next needed. If the mesh cannot have any, that is remembered."""
         if vars(self).get("faces") is not None:
             del self.faces
 
@@ -149,7 +149,7 @@ class MeshModel(BoxedModel):
         return None if self.faces is None else face_sampler([self.faces])
 
     def face_bytes(self) -> int:
-        """What the faces take or will take."""
+        """The memory that the faces take, or will take once they are built."""
         from cosmito.gas.solenoidal import face_bytes
 
         refused = "faces" in vars(self) and self.faces is None
@@ -244,6 +244,15 @@ def mesh_layer(
     return Layer(np.concatenate([*geometry, scales, scales / spacing[0]]), indices, cells)
 
 
+def root_shape(layer: Layer) -> Array:
+    """The number of cells of level 0 along each axis."""
+    return layer.indices[SHAPE:][:3]
+
+
+def is_refined(layer: Layer) -> bool:
+    return len(layer.indices) > REFINEMENT
+
+
 def has_chart(layer: Layer) -> bool:
     return len(layer.numbers) > CHART + 1  # a series adds a time
 
@@ -271,11 +280,7 @@ def checked_periodic(periodic: Any) -> Periodic:
 
 
 def checked_domain(left_edge: Dimensional, right_edge: Dimensional, periodic: Any) -> Domain:
-    left = units.vector(left_edge, "left_edge", units.LENGTH)
-    right = units.vector(right_edge, "right_edge", units.LENGTH)
-    if np.any(right <= left):
-        raise InputError("right_edge must exceed left_edge along every axis.")
-    return Domain(left, right, checked_periodic(periodic))
+    return Domain(*checked_corners(left_edge, right_edge), checked_periodic(periodic))
 
 
 def check_ion_density(ions: Array, ion_factor: Any, density: Array, factor: Any) -> None:

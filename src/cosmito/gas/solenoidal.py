@@ -15,11 +15,10 @@ import numpy as np
 from cosmito.core.arrays import Array, Floats
 from cosmito.gas import mesh, refined
 from cosmito.gas import probe as channels
-from cosmito.gas.base import Sampler, sample_channels
-from cosmito.gas.probe import GAS_KERNEL, GasData, Layer
+from cosmito.gas.bricks import layer_channels
+from cosmito.gas.probe import Layer
 from cosmito.gas.solenoidal_kernel import LOWER_X, LOWER_Y, LOWER_Z, NODE, UPPER_X, UPPER_Y
 from cosmito.gas.staggering import recover_faces
-from cosmito.numerics.compiler import specialised
 
 #: A refined mesh is resampled on at most this many cells, or this many for each of its own if that is more.
 _RESAMPLED_CELLS, _RESAMPLED_PER_CELL = 256**3, 4
@@ -58,14 +57,14 @@ def face_layer(layer: Layer, periodic: Sequence[bool]) -> Layer | None:
     shape, scales = grid_shape(layer), layer.numbers[mesh.SCALES + channels.FIELD :][:3]
     if shape is None or not scales.any():
         return None
-    per_length, is_refined = _per_length(layer, shape), len(layer.indices) > mesh.REFINEMENT
+    per_length = _per_length(layer, shape)
     centres, (cells, nodes, faces) = at_centres(layer, shape), blank_faces(shape)
     factors = scales / scales.max()
     removed = recover_faces(centres, factors, 1 / per_length, periodic, faces)
     statistics = _statistics(centres, factors, removed, periodic)
-    if statistics is None or not _is_harmless(statistics, is_refined):
+    if statistics is None or not _is_harmless(statistics, mesh.is_refined(layer)):
         return None
-    complete(nodes, periodic)
+    fill_ghost_faces(nodes, periodic)
     numbers = [layer.numbers[mesh.LEFT :][:3], per_length, np.divide(periodic, shape)]
     return Layer(np.append(numbers, scales.max()), shape.astype(np.int32), cells)
 
@@ -76,12 +75,12 @@ def uniform_face_layer(field: Floats) -> Layer:
     cells, nodes, faces = blank_faces(shape)
     for face, component in zip(faces, field / scale, strict=True):
         face[...] = component
-    complete(nodes, (True,) * 3)
+    fill_ghost_faces(nodes, (True,) * 3)
     return Layer(np.append(np.zeros(mesh.WRAPS + 3), scale), shape, cells)
 
 
 def blank_faces(shape: Array) -> tuple[Array, Array, list[Array]]:
-    """The cells of a face layer, the same as nodes, and the faces in the box across each axis."""
+    """The zeroed cells of a face layer, a view of them as nodes, and a view of the faces across each axis."""
     cells = np.zeros(_face_count(shape), np.float32)
     nodes = cells.reshape(*(shape + _GHOSTS), NODE)
     faces = [nodes[1:, 1:-1, 1:-2, LOWER_X], nodes[1:-1, 1:, 1:-2, LOWER_Y], nodes[1:-1, 1:-1, 1:-1, LOWER_Z]]
@@ -90,14 +89,14 @@ def blank_faces(shape: Array) -> tuple[Array, Array, list[Array]]:
 
 def at_centres(layer: Layer, shape: Array) -> Array:
     """The field in each cell of the finest level, each component over its scale."""
-    if len(layer.indices) > mesh.REFINEMENT:
+    if mesh.is_refined(layer):
         return _resampled(layer, shape, _per_length(layer, shape))
     return layer.cells.reshape(-1, *(shape + 2), 8)[0, 1:-1, 1:-1, 1:-1, channels.FIELD : channels.FIELD + 3]
 
 
 def _per_length(layer: Layer, shape: Array) -> Floats:
-    """Any length will do along a flat axis."""
-    found = layer.numbers[mesh.PER_LENGTH :][:3] * (shape / layer.indices[mesh.SHAPE :][:3])
+    """The cells per length along each axis, for a grid of this shape. Any value will do along a flat axis."""
+    found = layer.numbers[mesh.PER_LENGTH :][:3] * (shape / mesh.root_shape(layer))
     return np.where(found > 0, found, found.max())
 
 
@@ -108,15 +107,13 @@ def _face_count(shape: Array) -> int:
 def grid_shape(layer: Layer) -> Array | None:
     """The cells along each axis at the finest level, or None if they are too many."""
     tree = layer.indices
-    shape = tree[mesh.SHAPE :][:3].astype(np.int64)
-    if len(tree) > mesh.REFINEMENT:
+    shape = mesh.root_shape(layer).astype(np.int64)
+    if mesh.is_refined(layer):
         limit = max(_RESAMPLED_CELLS, _RESAMPLED_PER_CELL * len(layer.cells) // 8)
         records = tree[refined.ROOTS :][: tree[refined.COUNTS :][:3].prod()]
         while (records := records[records > 0]).size:
-            shape, records = (
-                shape << (layer.numbers[mesh.PER_LENGTH :][:3] > 0),
-                tree[records[:, None] + np.arange(8)],
-            )
+            shape = shape << (layer.numbers[mesh.PER_LENGTH :][:3] > 0)
+            records = tree[records[:, None] + np.arange(8)]
             if shape.prod() > limit:
                 return None
     return shape
@@ -126,21 +123,20 @@ def _resampled(layer: Layer, shape: Array, per_length: Floats) -> Array:
     """A refined mesh's field at the centres of a uniform grid, each component over its scale."""
     numbers = layer.numbers.copy()
     numbers[mesh.SCALES + channels.FIELD :][:3] = 1
-    sampler = Sampler(specialised(refined.sample_mesh, GAS_KERNEL), GasData(layer._replace(numbers=numbers)))
-    probe, wanted = np.zeros(1, channels.PROBE)[0], [channels.FIELD + axis for axis in range(3)]
+    unscaled, wanted = layer._replace(numbers=numbers), [channels.FIELD + axis for axis in range(3)]
     x, y, z = (numbers[mesh.LEFT + n] + (np.arange(shape[n]) + 0.5) / per_length[n] for n in range(3))
     positions = np.stack(np.meshgrid(0.0, y, z, indexing="ij"), axis=-1).reshape(-1, 3)
     centres = np.empty((*shape, 3), np.float32)
     for plane, position in zip(centres, x, strict=True):
         positions[:, 0] = position
-        plane[:] = sample_channels(sampler, probe, positions, 0.0, wanted).T.reshape(plane.shape)
+        plane[:] = layer_channels(unscaled, positions, wanted).T.reshape(plane.shape)
     return centres
 
 
 def _statistics(
     centres: Array, factors: Floats, removed: Array, periodic: Sequence[bool]
 ) -> _Statistics | None:
-    """None if the field vanishes throughout some volume, which any change would fill with lines."""
+    """It is None if the field vanishes throughout some volume, which any change would fill with field lines."""
     around = [
         np.pad(np.arange(count), 1, "wrap" if wraps else "edge")
         for count, wraps in zip(removed.shape, periodic, strict=True)
@@ -152,9 +148,8 @@ def _statistics(
         rows, inner = around[0][start : start + thickness + 2], (slice(1, -1),) * 3
         squares = np.zeros((len(rows), len(around[1]), len(around[2])), np.float32)
         for axis in range(3):
-            values = centres[rows, :, :, axis].take(around[1], 1).take(around[2], 2) * np.float32(
-                factors[axis]
-            )
+            values = centres[rows, :, :, axis].take(around[1], 1).take(around[2], 2)
+            values = values * np.float32(factors[axis])
             squares += values**2
             own = values[inner]
             for beside in (values[2:, 1:-1, 1:-1], values[1:-1, 2:, 1:-1], values[1:-1, 1:-1, 2:]):
@@ -189,13 +184,13 @@ def _is_harmless(found: _Statistics, is_refined: bool) -> bool:
     return found.greatest_local_change <= _NEGLIGIBLE**2 or (found.change <= allowed and spares_weak)
 
 
-def spares_every_place(centres: Array, factors: Floats, removed: Array, periodic: Sequence[bool]) -> bool:
+def is_locally_harmless(centres: Array, factors: Floats, removed: Array, periodic: Sequence[bool]) -> bool:
     """Whether the change is small against the local field, for a mesh whose fields may span many decades."""
     found = _statistics(centres, factors, removed, periodic)
     return found is not None and found.local_change <= _LOCAL_CHANGE**2
 
 
-def complete(nodes: Array, periodic: Sequence[bool]) -> None:
+def fill_ghost_faces(nodes: Array, periodic: Sequence[bool]) -> None:
     """From the lower faces in the box, fill in the upper ones and the ghosts."""
     for plane, following in itertools.pairwise(nodes[1:]):
         plane[..., UPPER_X], plane[:-1, :, UPPER_Y] = following[..., LOWER_X], plane[1:, :, LOWER_Y]
