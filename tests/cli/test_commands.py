@@ -250,6 +250,20 @@ def test_the_slice_finds_structure_off_the_midplane():
     assert panel.images[0].get_array().max() > 4
 
 
+def test_the_summary_leaves_out_slow_fragments_and_only_asking_for_them_warns(cosmito):
+    dense = GAS.replace('"1 cm-3"', '"10 cm-3"')
+    sources = SOURCE.replace("proton", "C12") + SOURCE.replace('"1 GeV"', '"10 MeV"')
+    Path("run.toml").write_text(text(run=RUN.replace("kyr", "Myr"), gas=dense, source=sources))
+    assert "may be far off" not in cosmito("run", "run.toml", "--packet-count", 1000)
+    assert "may be far off" in cosmito("spectrum", "run-output", "--kind", "particles", "--species", "B11")
+
+    snapshot = cm.read("run-output")
+    figure = summary_figure(snapshot, photon_energy=[1, 10] * u.GeV, species=["proton", "B11"])
+    lowest = {points.get_label(): points[0].get_xdata().min() for points in figure.axes[2].containers}
+    assert lowest["protons"] < 0.1  # GeV
+    assert 11 * 0.1 < lowest["B11"] < 5
+
+
 def test_plot(cosmito, finished):
     cosmito("plot", finished, "--kind", "particles", "--species", "proton", "-o", "figures/p.pdf")
     assert Path("figures/p.pdf").read_bytes().startswith(b"%PDF")

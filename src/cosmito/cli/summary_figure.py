@@ -5,6 +5,7 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
+from astropy.table import QTable
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
@@ -12,13 +13,19 @@ from scipy.ndimage import gaussian_filter
 from cosmito.cli.gas_slices import draw_map, draw_slice
 from cosmito.cli.outputs import in_years
 from cosmito.core.arrays import Array, Dimensional, Floats
+from cosmito.core.constants import GEV
 from cosmito.core.models import model_of
-from cosmito.core.packets import kinetic_energies, records_of, selected
+from cosmito.core.packets import PRODUCED, kinetic_energies, records_of, selected
 from cosmito.core.regions import wrapped
+from cosmito.core.species import present_in
 from cosmito.errors import InputError
 from cosmito.gas.base import GasModel
-from cosmito.observe import figures
+from cosmito.observe import figures, species_columns
+from cosmito.observe.binning import Axis
+from cosmito.observe.particles import particle_table
 from cosmito.observe.selection import Selection
+from cosmito.observe.spectral_plots import draw_particles
+from cosmito.processes import spallation
 from cosmito.results.snapshot import Snapshot
 
 _PIXELS = 160
@@ -38,7 +45,8 @@ def summary_figure(
 ) -> Figure:
     """Maps look down the z axis. Gas that is uniform, or cannot be found, gives way to a view from the side."""
     model, records = model_of(snapshot), records_of(snapshot.packets)
-    records = selected(records, Selection(**selection).mask(records))
+    chosen = Selection(**selection)
+    records = selected(records, chosen.mask(records))
     position = wrapped(records["position"], model.corner, model.period)
     energy = records["weight"] * kinetic_energies(records)
     gas = _structured_gas(snapshot)
@@ -51,13 +59,29 @@ def summary_figure(
     else:
         draw_slice(left, gas, frame, model.time, pixels=_PIXELS)
     _draw_cosmic_rays(right, position, energy, frame, upward=1)
-    snapshot.plot_particles(ax=particles, **selection).set_title("Particle spectrum")
+    draw_particles(_valid_spectrum(records, chosen), particles).set_title("Particle spectrum")
     sed = snapshot.plot_sed(photon_energy, ax=photons, distance=distance, processes=processes, **selection)
     sed.set_title("Emission")
     figures.legend(sed, ncols=3, loc="upper center", columnspacing=0.8, handlelength=1.2, handletextpad=0.5)
     when = "in a steady state" if snapshot.steady else f"at {in_years(model.time)}"
     figure.suptitle(f"{len(records):,} packets {when}")
     return figure
+
+
+def _valid_spectrum(records: Array, selection: Selection) -> QTable:
+    """The particle spectrum, with each species starting above the energies at which its fragments are in doubt.
+
+    Nobody asked for those energies, so they are left out where `Snapshot.particle_spectrum` would warn of them.
+    """
+    axis, kinds = Axis.of_bins(None, records), present_in(records["species"])
+    table = particle_table(records, selection, axis, u.one, kinds)
+    limits = spallation.rough_below()[records["species"]] * GEV
+    doubtful = selected(records, (records["id"] >= PRODUCED) & (kinetic_energies(records) < limits))
+    bins = axis.bins(doubtful)  # counted from 1
+    for column in selection.columns or species_columns.for_all(kinds):
+        own = np.isin(doubtful["species"], [kind.code for kind in column.species])
+        table[column.name][: bins[own].max(initial=0)] = 0  # an empty bin is not drawn
+    return table
 
 
 def _structured_gas(snapshot: Snapshot) -> GasModel | None:
