@@ -37,7 +37,7 @@ _REGION_TILE = 16
 
 def lacking_fields(output: Output, options: Options) -> dict[str, str]:
     """What an output must have and does not, each with its remedy."""
-    meanings, held = output.meanings.keys(), ", ".join(output.names[:20]) or "no gas"
+    meanings = output.meanings.keys()
     remedies = {}
     if "density" not in meanings:
         remedies["density"] = "Write the density, the velocity and the field to one output."
@@ -48,7 +48,7 @@ def lacking_fields(output: Output, options: Options) -> dict[str, str]:
     if not meanings & {"velocity", "momentum"} and options.velocity is None:
         remedies["velocity"] = "To take the gas as still, give velocity=0."
     return {
-        name: f"it has no {name.replace('_', ' ')} (it holds {held}). {text}"
+        name: f"it has no {name.replace('_', ' ')} (it holds {output.contents}). {text}"
         for name, text in remedies.items()
     }
 
@@ -61,7 +61,7 @@ class Assembly:
         self._scales = options.scales(output, PROTOSOLAR_MASS)
         self._selections: list[Selection] = []
         self.facts: dict[str, Any] = {}
-        self.charted = False
+        self._charted = False
         self._box: Domain
         with reading(output.label):
             geometry = output.geometry()
@@ -73,33 +73,14 @@ class Assembly:
         self._box = with_walls(self._box, options.reflecting)
         self.cells = self._cells(PROTOSOLAR_MASS)
 
-    def in_centimetres(self) -> tuple[Leaves, Domain]:
-        return layout.in_centimetres(self.tree.leaves, self._box, self._scales.length)
-
-    def _chosen_box(self, whole: Domain) -> Domain:
-        """The part of a Cartesian box that is wanted, in code units. An axis that is cut is not periodic."""
-        left, right, region, periodic = whole.left, whole.right, self._options.region, whole.wraps
-        if region is None:
-            return whole
-        low, high = region / self._scales.length
-        slack = 1e-6 * np.minimum(right - left, high - low)
-        # Along a periodic axis, a region may reach across a face. One as wide as the box is the box.
-        spans = (high - low > right - left - slack) & periodic
-        crosses = ((low < left - slack) | (high > right + slack)) & periodic & ~spans
-        low = np.where(spans | (low < left + slack) & ~crosses, left, low)
-        high = np.where(spans | (high > right - slack) & ~crosses, right, high)
-        if np.any(high <= low):
-            edges = (edge * self._scales.length for edge in (left, right))
-            raise InputError("region lies outside its box, which runs from {} cm to {} cm.".format(*edges))
-        wraps = mesh.checked_periodic((low == left) & (high == right) & periodic & ~np.array(whole.flat))
-        reflecting = np.transpose([low == left, high == right]) & whole.reflecting
-        return Domain(low, high, wraps, reflecting=tuple(map(tuple, reflecting.tolist())))
-
     def _resampled(self, particles: Particles) -> Tree:
         options, whole = self._options, layout.box_of_particles(self._output, particles, self._options)
-        self._box, resampler = self._chosen_box(whole), Resampler(particles, whole.wraps)
+        self._box = layout.chosen_box(whole, options.region, self._scales.length)
+        resampler = Resampler(particles, whole.wraps)
         left, right = self._box.left, self._box.right
-        leaves = self._then(*resampler.resampled(left, right, options.max_level, options.cells_per_particle))
+        leaves = self._with_selection(
+            *resampler.resampled(left, right, options.max_level, options.cells_per_particle)
+        )
         self._particle_mass, self._whole = resampler.mass_in(left, right), Extended(leaves, whole)
         self.facts["particles"] = len(particles.volumes)
         self.facts["levels"] = [0, int(leaves.levels.max())]
@@ -109,8 +90,8 @@ class Assembly:
         self._whole = layout.laid_out(self._output, given, self._options)
         leaves, whole = self._whole[:2]
         region = None if self._options.region is None else self._options.region / self._scales.length
-        self.charted = whole.coordinates != "cartesian" or leaves.stretched
-        if self.charted:  # a box does not line up with the cells, so it only adds walls
+        self._charted = whole.coordinates != "cartesian" or leaves.stretched
+        if self._charted:  # a box does not line up with the cells, so it only adds walls
             self._box = replace(whole, region=region)
             if np.any(self._box.right <= self._box.left):
                 raise InputError(
@@ -120,24 +101,25 @@ class Assembly:
             if region is not None:  # along a flat axis, the mesh is wherever the region is
                 low, high = np.where(leaves.flat, region, [leaves.left, leaves.right])
                 leaves, whole = replace(leaves, left=low, right=high), replace(whole, low=low, high=high)
-            self._box = self._chosen_box(whole)
-        cut, max_level = region is not None and not self.charted, self._options.max_level
+            self._box = layout.chosen_box(whole, self._options.region, self._scales.length)
+        cut, max_level = region is not None and not self._charted, self._options.max_level
         left, right = (self._box.left, self._box.right) if cut else (leaves.left, leaves.right)
         if cut:
             Tree(leaves)  # a gap elsewhere also means that the file is not what it seems
-            leaves = self._then(*leaves.split(_REGION_TILE))
+            leaves = self._with_selection(*leaves.split(_REGION_TILE))
             if np.any((left < leaves.left) | (right > leaves.right)):
-                leaves = self._then(*leaves.repeated_over(left, right))
+                leaves = self._with_selection(*leaves.repeated_over(left, right))
         root = leaves.coarsest_in(left, right)
         root = root if max_level is None else min(root, max_level)
-        leaves = self._then(*leaves.around(left, right, root)) if cut else leaves.rooted(root)
+        leaves = self._with_selection(*leaves.around(left, right, root)) if cut else leaves.rooted(root)
         if leaves.levels.any():
-            leaves = self._then(*leaves.split(TILE_SIZE))
+            leaves = self._with_selection(*leaves.split(TILE_SIZE))
         tree = Tree(leaves, None if max_level is None else max_level - root)
         self.facts["levels"] = [root, root + tree.depth - 1]
         return tree
 
-    def _then(self, leaves: Leaves, select: Selection) -> Leaves:
+    def _with_selection(self, leaves: Leaves, select: Selection) -> Leaves:
+        """Return new leaves, and note the function that takes values to them from the previous ones."""
         self._selections.append(select)
         return leaves
 
@@ -150,13 +132,18 @@ class Assembly:
         self._own_field = field = self._options.medium.magnetic_field
         if callable(field):
             self._own_field = own = field_from_function(field, Cells(model))
-            model.given_field = lambda: cartesian_vectors(model.domain.coordinates, model.places(), own)
+            model.given_field = lambda: cartesian_vectors(
+                model.domain.coordinates, model.own_positions(), own
+            )
         elif field is not None:
             model.given_field = lambda: np.broadcast_to(field, (len(model), 3))
         return Cells(model)
 
     def _composition(self) -> Any:
-        """A unit of number density rests on the helium, which may in turn be a function of the density."""
+        """The composition, found again if its helium changes the mass per hydrogen nucleus.
+
+        A unit of number density depends on that mass, and the composition may in turn depend on the density.
+        """
         composition = self._options.medium.composition(self.cells)
         mass = mass_per_hydrogen(abundances_of(composition))
         if not np.allclose(mass, PROTOSOLAR_MASS, rtol=1e-6, atol=0):
@@ -180,19 +167,20 @@ class Assembly:
     def _uniform_field(self) -> Floats | None:
         """A constant field that the chart adds, since it need not have the mesh's symmetry."""
         field = self._options.medium.magnetic_field
-        return field if self.charted and not callable(field) else None
+        return field if self._charted and not callable(field) else None
 
     def layer(self) -> Layer:
         """Read the cells, and complete `facts`."""
         composition, radiation = self._composition(), self._radiation()
-        (leaves, domain), groups = self.in_centimetres(), mesh.stored_groups(composition, radiation)
+        leaves, domain = layout.in_centimetres(self.tree.leaves, self._box, self._scales.length)
+        groups = mesh.stored_groups(composition, radiation)
         uniform = np.zeros(3) if self._uniform_field is None else self._uniform_field
         self._means = {
             channels.FIELD + axis: (value, value**2) for axis, value in enumerate(uniform.tolist())
         }
         given, tree = self._scaled(self._channels(composition, radiation)), copy.copy(self.tree)
         tree.leaves = leaves
-        if self.charted:
+        if self._charted:
             layer = charted_layer(tree, domain, groups, given, uniform)
             widths = [np.min(np.subtract(*leaves.bounds(axis)[::-1])) for axis in range(3)]
             lengths = np.compress(~np.logical_or(angles_of(domain.coordinates), leaves.flat), widths)
@@ -215,11 +203,9 @@ class Assembly:
             "mean_field": [mean for mean, _ in field],
             "rms_field": float(np.sqrt(sum(square for _, square in field))),
         }
-        volume = self._box.volume
         if "particles" in self.facts and self._particle_mass:
-            self._check_resampling(
-                density * volume / (self._particle_mass * model_of(self.cells).factor("density"))
-            )
+            expected = self._particle_mass * model_of(self.cells).factor("density")
+            self._check_resampling(density * self._box.volume / expected)
         return layer
 
     def _check_resampling(self, ratio: float) -> None:
@@ -250,6 +236,7 @@ class Assembly:
         yield from mesh.medium_channels(composition, radiation)
 
     def _scaled(self, given: Iterator[Channel]) -> Iterator[Scaled]:
+        """Scale each channel for storage, and note the means that the summary needs."""
         leaves = self.tree.leaves
         for channel in given:
             number, (values, scale) = channel.number, channel.scaled(self._name_cell)
@@ -263,8 +250,8 @@ class Assembly:
     def _name_cell(self, index: tuple[int, ...]) -> str:
         leaves = self.tree.leaves
         tile, *cell = np.unravel_index(index[0], leaves.shape)
-        place = np.array([leaves.centres(axis)[tile, cell[axis]] for axis in range(3)])
-        x, y, z = cartesian_positions(self._box.coordinates, place) * self._scales.length
+        centre = np.array([leaves.centres(axis)[tile, cell[axis]] for axis in range(3)])
+        x, y, z = cartesian_positions(self._box.coordinates, centre) * self._scales.length
         return printable(f"the cell at ({x:.6g}, {y:.6g}, {z:.6g}) cm of {self._output.label}")
 
     def _mean(self, *factors: Array) -> float:
@@ -273,7 +260,7 @@ class Assembly:
             return float(np.prod(factors))
         leaves = self.tree.leaves
         x, y, z = (
-            cell_measures(self._box.coordinates, leaves) if self.charted else map(self._fractions, range(3))
+            cell_measures(self._box.coordinates, leaves) if self._charted else map(self._fractions, range(3))
         )
         columns = np.einsum("nijk," * len(factors) + "nk->nij", *factors, z.astype(np.float32))
         return float(np.einsum("nij,ni,nj->", columns.astype(float), x, y))

@@ -42,10 +42,8 @@ class Cells:
 
     @property
     def position(self) -> Floats:
-        return (
-            cartesian_positions(self._model.domain.coordinates, self._model.places())
-            * self._model.scales.length
-        )
+        model = self._model
+        return cartesian_positions(model.domain.coordinates, model.own_positions()) * model.scales.length
 
     @functools.cached_property
     def density(self) -> Floats:
@@ -57,11 +55,8 @@ class Cells:
 
     @property
     def magnetic_field(self) -> Floats:
-        return (
-            self._model.cartesian("magnetic_field")
-            if self._model.given_field is None
-            else self._model.given_field()
-        )
+        given = self._model.given_field
+        return self._model.cartesian("magnetic_field") if given is None else given()
 
     @property
     def velocity(self) -> Floats:
@@ -94,7 +89,7 @@ class Cells:
 
     @functools.cached_property
     def temperature(self) -> Floats:
-        """The file's own, or else from the pressure, for gas that is atomic up to 1.5e4 K."""
+        """The file's temperature, or else that of gas at its pressure which is atomic up to 1.5e4 K."""
         length, time = self._model.output.units[:2]
         if "temperature" in self._model.output.meanings:
             speed = length / time if length and time else self._model.scales.speed
@@ -131,13 +126,14 @@ class CellsModel:
             "momentum": whole.odd_velocity,
             "magnetic_field": whole.odd_field,
         }
+        #: The components that change sign in the mirror image of the mesh.
         self._odd = {
             name
             for key, flags in parities.items()
             for name, odd in zip(meanings.get(key, ()), flags, strict=False)
             if odd
         }
-        #: Added to the cells' coordinates, to look at others for which they stand.
+        #: Added to the cells' coordinates, to reach the copies of them that the mesh's symmetry implies.
         self.shift = np.zeros(3)
         #: Gives the Cartesian field that replaces the file's, once that is known.
         self.given_field: Callable[[], Floats] | None = None
@@ -160,18 +156,18 @@ class CellsModel:
             return values.reshape(len(self))
 
     def factor(self, kind: str) -> float:
-        """From a density, speed, field or pressure as it is read, to CGS."""
+        """The factor that takes a "density", "speed", "field" or "pressure" to CGS from the values that are read."""
         already = self.output.converted_with
         return getattr(self.scales, kind) / (getattr(already, kind) if already else 1)
 
-    def places(self) -> Floats:
-        """The cells' own coordinates, in code units."""
+    def own_positions(self) -> Floats:
+        """The cells' centres, in the mesh's own coordinates and in code units."""
         return self.leaves.positions().reshape(-1, 3) + self.shift
 
     def cartesian(self, meaning: str) -> Floats:
         own = np.column_stack([values * np.float64(factor) for values, factor in self.vector(meaning)])
         system = self.domain.coordinates
-        return own if system == "cartesian" else cartesian_vectors(system, self.places(), own)
+        return own if system == "cartesian" else cartesian_vectors(system, self.own_positions(), own)
 
     def scalar(self, meaning: str) -> Array:
         return self[self.output.meanings[meaning][0]]

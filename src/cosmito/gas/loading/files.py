@@ -37,51 +37,52 @@ class Frame:
         self.label, self.files, self.cosmological = output.label, output.files, output.cosmological
         time_unit = options.scales(output, PROTOSOLAR_MASS).time
         self.time = None if output.time is None else output.time * time_unit
-        self._state = self._present_state()
-        self._digest: dict[str, Array] = {}
-        self._known: str | None = None
-        self._unchecked = False
-        self._kept: dict[str, Array] | None = None
+        self._file_stamps = self._current_stamps()
+        #: The hash of the files as they are, and the digest that is reported, which `expect` may have set.
+        self._hash: dict[str, Array] = {}
+        self._digest: str | None = None
+        self._must_verify = False
+        self._pickled_arrays: dict[str, Array] | None = None
         # A function's digest can miss what it depends on, so such gas is shared within one launch only.
-        self._occasion = (os.getppid(), next(_FUNCTIONS_SEEN)) if options.medium.has_functions else None
+        self._launch_key = (os.getppid(), next(_FUNCTIONS_SEEN)) if options.medium.has_functions else None
 
     def __getstate__(self) -> dict[str, Any]:
-        """A yt dataset cannot leave its process, so its cells go instead."""
-        return vars(self) if self.files else vars(self) | {"origin": None, "_kept": self._arrays()}
+        """A yt dataset cannot be pickled, so its cells are pickled instead."""
+        return vars(self) if self.files else vars(self) | {"origin": None, "_pickled_arrays": self._arrays()}
 
-    def _present_state(self) -> str:
+    def _current_stamps(self) -> str:
         with reading(self.label):
             return repr([(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in self.files])
 
     def _require_unchanged(self) -> None:
-        if self._present_state() != self._state:
+        if self._current_stamps() != self._file_stamps:
             raise InputError(f"{self.label} has changed since load_gas first saw it. Load the gas again.")
 
     def expect(self, digest: str) -> None:
         """Take the files to have this digest, and check it when they are read."""
-        self._known, self._unchecked = digest, True
+        self._digest, self._must_verify = digest, True
 
     def digest(self) -> str:
-        """Of the files' bytes; a yt dataset, which may have been altered in memory, gives its cells."""
-        self._known = self._known or (self._file_digest() if self.files else model_of(self()).digest)
-        return self._known
+        """A hash of the files. For a yt dataset, which may have been altered in memory, it is of the cells."""
+        self._digest = self._digest or (self._file_digest() if self.files else model_of(self()).digest)
+        return self._digest
 
     def _file_digest(self) -> str:
-        if not self._digest:
+        if not self._hash:
             self._require_unchanged()
             with reading(self.label):
-                self._digest = ranks.node_shared(f"digest {self._state}", lambda: _hashed(self.files))
-        return self._digest["digest"].tobytes().hex()
+                self._hash = ranks.node_shared(f"digest {self._file_stamps}", lambda: _hashed(self.files))
+        return self._hash["digest"].tobytes().hex()
 
     def __call__(self) -> "FileGas":
         self._require_unchanged()
-        if self._unchecked and self._known != self._file_digest():
+        if self._must_verify and self._digest != self._file_digest():
             raise InputError(
                 f"{self.label} has changed since the run. Make the gas that the run used, and pass it: "
                 "cosmito.read(path, gas=...)."
             )
         if self.files:
-            key = json.dumps([self._state, self.options.keywords, self._occasion])
+            key = json.dumps([self._file_stamps, self.options.keywords, self._launch_key])
             return FileGas(self, ranks.node_shared(key, self._arrays))
         gas = FileGas(self, self._arrays())
         model_of(gas).share_cells()
@@ -95,8 +96,8 @@ class Frame:
         return self.options.settled(open_output(self.origin))
 
     def _arrays(self) -> dict[str, Array]:
-        if self._kept is not None:
-            return self._kept
+        if self._pickled_arrays is not None:
+            return self._pickled_arrays
         assembly = Assembly(self.output(), self.options)
         layer = assembly.layer()
         return {**layer._asdict(), "facts": np.frombuffer(json.dumps(assembly.facts).encode(), np.uint8)}
@@ -112,7 +113,7 @@ def _hashed(files: list[Path]) -> dict[str, Array]:
 
 
 def _describe_files(frames: list[Frame], first_cells: str | None) -> dict[str, Any]:
-    """A user's function is also known by what it made of the first snapshot."""
+    """With a user's function, `first_cells` is the digest of the cells that it gave for the first snapshot."""
     return {
         "type": "file",
         "location": {"paths": [str(frame.files[0]) if frame.files else None for frame in frames]},

@@ -66,12 +66,12 @@ def holds_snapshots(folder: Path) -> bool:
 def _snapshots_in(folder: Path) -> list[Path]:
     """PLUTO and Idefix may write each time in several formats. VTK is preferred; dumps and slices come last."""
     found = [child for child in sorted(folder.iterdir(), key=_in_counting_order) if _reader(child)]
-    ranks = [
+    priorities = [
         3 if vtk.is_slice(child) else 2 if child.suffix == ".dmp" else pluto.is_output(child)
         for child in found
     ]
-    best = min(ranks, default=0)
-    return [child for child, rank in zip(found, ranks, strict=True) if rank == best]
+    best = min(priorities, default=0)
+    return [child for child, priority in zip(found, priorities, strict=True) if priority == best]
 
 
 def _in_counting_order(path: object) -> list[Any]:

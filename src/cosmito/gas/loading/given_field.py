@@ -41,4 +41,6 @@ def _own_field(function: Any, cells: Cells) -> Floats:
             f"shape {found.shape}."
         )
     model = model_of(cells)
-    return own_components(model.domain.coordinates, model.places(), np.broadcast_to(found, (len(cells), 3)))
+    return own_components(
+        model.domain.coordinates, model.own_positions(), np.broadcast_to(found, (len(cells), 3))
+    )

@@ -30,7 +30,7 @@ CODE_UNITS = {
 
 
 class Inspection(NamedTuple):
-    #: For a reader.
+    #: The description to print.
     text: str
     #: For each keyword that is still needed, a value with which the file can at least be drawn.
     stand_ins: dict[str, Any]
@@ -127,11 +127,10 @@ def _contents(output: Output, options: Options) -> Iterator[tuple[str, str]]:
     if output.cosmological:
         yield "redshift", f"{output.redshift:.5g}"
     elif output.time is not None:
-        known = time is not None and np.isfinite(time)
-        yield (
-            "time",
-            readable.time(output.time * time) if known and time else f"{output.time:.6g} in code units",
-        )
+        if time and np.isfinite(time):
+            yield "time", readable.time(output.time * time)
+        else:
+            yield "time", f"{output.time:.6g} in code units"
     yield "fields", ", ".join(output.names[:_MOST_NAMES]) + ", ..." * (len(output.names) > _MOST_NAMES)
     yield (
         "read as",

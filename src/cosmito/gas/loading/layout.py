@@ -14,11 +14,12 @@ from cosmito.gas.leaves import Leaves
 from cosmito.gas.loading.options import Options
 from cosmito.gas.loading.output import Output
 from cosmito.gas.loading.particles import Particles
+from cosmito.gas.mesh import checked_periodic
 from cosmito.gas.symmetry import Extended, Question
 
 
 def laid_out(output: Output, leaves: Leaves, options: Options) -> Extended:
-    """In code units."""
+    """The mesh and its domain in code units, completed by the symmetry of the run."""
     system = _coordinates(output, leaves, options.coordinates)
     if output.sliced and not options.extend:
         raise Question(
@@ -38,6 +39,29 @@ def box_of_particles(output: Output, particles: Particles, options: Options) -> 
         )
     periodic = options.periodic or output.periodic or (False, False, False)
     return Domain(particles.left, particles.right, periodic, reflecting=output.reflecting)
+
+
+def chosen_box(whole: Domain, region: Floats | None, length: float) -> Domain:
+    """The part of a Cartesian box that lies in a region. An axis that is cut is not periodic.
+
+    The boxes are in code units of this `length`, and the region is in cm.
+    """
+    left, right, periodic = whole.left, whole.right, whole.wraps
+    if region is None:
+        return whole
+    low, high = region / length
+    slack = 1e-6 * np.minimum(right - left, high - low)
+    # Along a periodic axis, a region may reach across a face. One as wide as the box is the box.
+    spans = (high - low > right - left - slack) & periodic
+    crosses = ((low < left - slack) | (high > right + slack)) & periodic & ~spans
+    low = np.where(spans | (low < left + slack) & ~crosses, left, low)
+    high = np.where(spans | (high > right - slack) & ~crosses, right, high)
+    if np.any(high <= low):
+        edges = (edge * length for edge in (left, right))
+        raise InputError("region lies outside its box, which runs from {} cm to {} cm.".format(*edges))
+    wraps = checked_periodic((low == left) & (high == right) & periodic & ~np.array(whole.flat))
+    reflecting = np.transpose([low == left, high == right]) & whole.reflecting
+    return Domain(low, high, wraps, reflecting=tuple(map(tuple, reflecting.tolist())))
 
 
 def _coordinates(output: Output, leaves: Leaves, given: str | None) -> str:
@@ -67,7 +91,7 @@ def _looks_curvilinear(leaves: Leaves) -> bool:
 
 
 def in_centimetres(leaves: Leaves, domain: Domain, length: float) -> tuple[Leaves, Domain]:
-    """From code units."""
+    """The mesh and its domain, converted from code units of this `length`. Angles are kept."""
     factors: Floats = np.where(angles_of(domain.coordinates), 1.0, length)
     stretching = tuple(
         None if knots is None else knots * [[1], [factor]]

@@ -185,6 +185,7 @@ def find_frames(paths: Any, options: Options) -> list[Frame]:
 
 
 def assemble(frames: list[Frame], times: Dimensional, hold_ends: bool) -> FileGas | FileSeries:
+    """The gas of one frame, or the series of several in order of time. `times` replace the files' own."""
     if times is not None:
         seconds = np.atleast_1d(units.array(times, "times", units.TIME))
         if seconds.shape != (len(frames),):

@@ -35,9 +35,7 @@ RULES: dict[str, Callable[[Cells], Composition]] = {
 class Medium(HoldsFunctions):
     """The keywords of load_gas in which a value may be a number, a field's name or a function."""
 
-    def __init__(
-        self, composition: Any, ion_density: Any, radiation: Any, magnetic_field: Any = None
-    ) -> None:
+    def __init__(self, composition: Any, ion_density: Any, radiation: Any, magnetic_field: Any) -> None:
         if isinstance(composition, Composition):
             composition = dict(zip(ABUNDANCES, abundances_of(composition), strict=True))
         if isinstance(composition, Mapping):
@@ -143,6 +141,7 @@ def _evaluated(entry: Any, cells: Cells, name: str) -> Any:
 
 
 def called(function: Any, cells: Cells, name: str) -> Any:
+    """The result of a user's function of the cells. A failure is reported as one of the argument `name`."""
     try:
         return function(cells)
     except CosmitoError:

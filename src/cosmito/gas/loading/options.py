@@ -19,7 +19,10 @@ _EXAMPLES = ('"1 pc"', '"1 Myr" (or velocity_unit="1 km/s")', '"1 cm-3"', '"lore
 
 
 class Options:
-    """`keywords` holds the options as JSON-ready data that, functions apart, load_gas takes back."""
+    """The checked options, each None if it was not given.
+
+    `keywords` holds them as data for JSON. Apart from any functions, load_gas accepts that data as its keywords.
+    """
 
     def __init__(self, given: dict[str, Any], medium: Medium) -> None:
         self.medium = medium
@@ -73,10 +76,11 @@ class Options:
 
     @property
     def _rescales(self) -> bool:
+        """Whether the units of length, time and density are all given."""
         return None not in (self.length, self.time or self.speed, self._density)
 
     def settled(self, output: Output) -> Output:
-        """The output, once it has been told what its reader would otherwise assume."""
+        """The output, with the options applied that replace assumptions of its reader."""
         with reading(output.label):
             if self.units_include_h is not None:
                 output.settle_hubble(self.units_include_h)
@@ -94,6 +98,7 @@ class Options:
         chosen = [recorded if given is None else given for given, recorded in pairs]
         if self.speed:  # if the length is missing, that alone is reported
             chosen[1] = (chosen[0] or math.nan) / self.speed
+        # A yt dataset names its fields only with its geometry, so Assembly asks again once it has that.
         if "magnetic_field" not in getattr(output, "meanings", ()):
             chosen[3] = chosen[3] or CONVENTIONS["gaussian"]
         return chosen

@@ -5,7 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -80,10 +80,13 @@ class Scales(NamedTuple):
 
 
 class Output(ABC):
-    """Opening one reads its header only. A reader's InputError continues "Cannot read the file: "."""
+    """One snapshot, of which only the header is read when it is opened.
+
+    `reading` puts "Cannot read <the file>: " before a reader's InputError, whose message continues that sentence.
+    """
 
     code: str
-    #: Every file that the cells come from, the one that stands for them first. Empty for a yt dataset.
+    #: Every file that the cells come from. The first gives the snapshot its name. A yt dataset has none.
     files: list[Path]
     #: The fields that `read` knows.
     names: list[str]
@@ -122,15 +125,20 @@ class Output(ABC):
         """A field, on the leaves or the particles."""
 
     def settle_hubble(self, units_include_h: bool) -> None:
-        """Take the user's word on whether a run that is not cosmological has its units per h."""
+        """Apply the user's `units_include_h`, which says whether the run's units are per h."""
         raise InputError("its units do not depend on the Hubble parameter. Leave out units_include_h.")
 
     def settle_coordinates(self, coordinates: str) -> None:  # noqa: B027 (few readers have a use for it)
-        """Take the user's word where the reader had to assume, and the order of the axes depends on it."""
+        """Apply the user's `coordinates`, if the reader had to assume them to order its axes."""
 
     @property
     def label(self) -> str:
         return printable(self.files[0]) if self.files else "the yt dataset"
+
+    @property
+    def contents(self) -> str:
+        """The first few fields, for a message about one that is missing."""
+        return ", ".join(self.names[:20]) or "no gas"
 
     def _name_fields(self, names: Iterable[str], **spellings: str) -> None:
         self.names = list(names)
@@ -181,6 +189,14 @@ def reading(label: object) -> Iterator[None]:
                 f"({type(error).__name__}: {error!s:.200}). Copy or write it again."
             )
         ) from error
+
+
+def read_numbers(file: IO[bytes], kind: str, count: int) -> Array:
+    """The next `count` values in a binary file, of the NumPy type `kind`."""
+    values = np.fromfile(file, kind, count)
+    if len(values) < count:
+        raise InputError(TRUNCATED)
+    return values
 
 
 def decoded(value: Any) -> str:

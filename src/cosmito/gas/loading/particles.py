@@ -17,7 +17,7 @@ _DEEPEST = 30
 _MOST_PER_PARTICLE, _USUAL_CELLS = 16, 16e6
 _TILES_AT_ONCE, _PARTICLES_AT_ONCE = 2**14, 2**16
 # A region keeps the particles that are within this many of their own sizes of it, and at least a few.
-_REACH, _FEWEST = 4.0, 64
+_MARGIN, _FEWEST = 4.0, 64
 
 
 class Particles(NamedTuple):
@@ -91,7 +91,7 @@ class Resampler:
         )
 
     def _gaps(self, left: Floats, right: Floats) -> Iterator[tuple[slice, Floats]]:
-        """For some particles at a time, how far each is outside a box, along the axis on which that is most."""
+        """How far each particle lies outside a box, along the axis on which that is farthest, in batches."""
         positions = self._particles.positions
         for start in range(0, len(positions), _PARTICLES_AT_ONCE):
             rows = slice(start, start + _PARTICLES_AT_ONCE)
@@ -105,15 +105,17 @@ class Resampler:
     def _near(self, left: Floats, right: Floats) -> tuple[Array | slice, int]:
         """The particles that may give their values to a cell in a box, and how many are inside it."""
         volumes = self._particles.volumes
-        remoteness = np.concatenate([gaps / np.cbrt(volumes[rows]) for rows, gaps in self._gaps(left, right)])
-        near = remoteness <= _REACH
+        scaled_gaps = np.concatenate(
+            [gaps / np.cbrt(volumes[rows]) for rows, gaps in self._gaps(left, right)]
+        )
+        near = scaled_gaps <= _MARGIN
         if np.count_nonzero(near) < _FEWEST:
             last = min(_FEWEST, len(near)) - 1
-            near = remoteness <= max(np.partition(remoteness, last)[last], _REACH)
-        return slice(None) if near.all() else np.flatnonzero(near), int(np.count_nonzero(remoteness == 0))
+            near = scaled_gaps <= max(np.partition(scaled_gaps, last)[last], _MARGIN)
+        return slice(None) if near.all() else np.flatnonzero(near), int(np.count_nonzero(scaled_gaps == 0))
 
     def _typical_size(self) -> float:
-        """That below which particles take up 70% of their whole volume."""
+        """The size such that smaller particles take up 70% of the volume of all."""
         volumes = np.sort(self._particles.volumes)
         filled = np.cumsum(volumes)
         return float(np.cbrt(volumes[np.searchsorted(filled, 0.7 * filled[-1])]))
@@ -128,7 +130,7 @@ class Resampler:
             if period:
                 outside = (column < 0) | (column >= period)
                 column[outside] = column[outside] % period % period  # the first may round up to the period
-        # Splitting at midpoints needs no medians, and suits clustered points.
+        # Splitting at midpoints wanted_within no medians, and suits clustered points.
         boxsize = self._period if self._period.any() else None
         self._tree = KDTree(self._positions, leafsize=16, balanced_tree=False, boxsize=boxsize)
 
@@ -140,14 +142,14 @@ class Resampler:
         within = wrapped(self._positions + (self._particles.left - left), 0, self._period)
         within *= counts / (right - left)
         inside = np.all((within >= 0) & (within < counts), axis=1)
-        within, needs = within[inside], wanted[inside]
-        homes = np.ravel_multi_index(tuple(within.astype(int).T), counts)
+        within, wanted_within = within[inside], wanted[inside]
+        tile_of_particle = np.ravel_multi_index(tuple(within.astype(int).T), counts)
         kept: list[Array] = []
         while len(places):
             size = (right - left) / counts * 0.5 ** len(kept)
             limit = size.max() / np.sqrt(2) if len(kept) < max_level else 0
-            split, small = np.zeros(len(places), bool), needs < limit
-            split[homes[small]] = True
+            split, small = np.zeros(len(places), bool), wanted_within < limit
+            split[tile_of_particle[small]] = True
             if wanted.min() < limit:
                 centres = left - self._particles.left + (places[~split] + 0.5) * size
                 # A particle that wants a smaller tile is itself smaller than this.
@@ -157,30 +159,34 @@ class Resampler:
             kept.append(places[~split])
             places = (2 * places[split, None] + OCTANTS).reshape(-1, 3)
             check_size(_TILE**3 * len(places))
-            within, needs = 2 * (within[small] % 1), needs[small]
-            homes = 8 * (np.cumsum(split) - 1)[homes[small]] + within.astype(int) @ [4, 2, 1]
+            within, wanted_within = 2 * (within[small] % 1), wanted_within[small]
+            tile_of_particle = 8 * (np.cumsum(split) - 1)[tile_of_particle[small]] + within.astype(int) @ [
+                4,
+                2,
+                1,
+            ]
         return np.repeat(np.arange(len(kept)), [len(level) for level in kept]), np.concatenate(kept)
 
-    def _nearest(self, places: Floats, bound: float) -> tuple[Floats, Array]:
+    def _nearest(self, points: Floats, bound: float) -> tuple[Floats, Array]:
         """The distance to the nearest particle, and its number. Beyond the bound they are infinity and -1."""
-        distance, nearest = self._tree.query(places, distance_upper_bound=bound, workers=-1)
+        distance, nearest = self._tree.query(points, distance_upper_bound=bound, workers=-1)
         return distance, np.where(np.isinf(distance), -1, nearest)
 
     def _owners(self, positions: Floats) -> Array:
-        """The particle for each place, or -1 for empty space."""
-        places = positions - self._particles.left
-        distance, nearest = self._nearest(places, np.inf if self._fills_box else 2 * self._largest)
+        """The particle for each position, or -1 for empty space."""
+        points = positions - self._particles.left
+        distance, nearest = self._nearest(points, np.inf if self._fills_box else 2 * self._largest)
         if not self._fills_box:
-            reach = distance / self._sizes[nearest]
-            doubtful = np.flatnonzero((reach > 0.6) & (reach < 2))
-            nearest[reach >= 2] = -1
-            nearest[doubtful[self._coverage(places[doubtful]) < 0.5]] = -1
+            scaled_distance = distance / self._sizes[nearest]
+            doubtful = np.flatnonzero((scaled_distance > 0.6) & (scaled_distance < 2))
+            nearest[scaled_distance >= 2] = -1
+            nearest[doubtful[self._coverage(points[doubtful]) < 0.5]] = -1
         return nearest
 
-    def _coverage(self, places: Floats) -> Any:
+    def _coverage(self, points: Floats) -> Any:
         """The fraction of space that particles fill, smoothed over a Gaussian as wide as each of them."""
         neighbours = list(range(1, min(24, len(self._sizes)) + 1))
-        distance, nearest = self._tree.query(places, neighbours, workers=-1)
+        distance, nearest = self._tree.query(points, neighbours, workers=-1)
         width = 0.6
         weights = np.exp(-0.5 * (distance / (width * self._sizes[nearest])) ** 2)
         return weights.sum(axis=1) / ((2 * np.pi) ** 1.5 * width**3)

@@ -20,7 +20,7 @@ _KILOMETRE = 1e5
 
 
 def summary(gas: Any, output: Output, options: Options) -> str:
-    """For gas from load_gas, of which `output` is the first snapshot."""
+    """The text that load_gas prints for this gas, of which `output` is the first snapshot."""
     rows = [f"  {name:<12}{text}" for name, text in _rows(gas, output, options)]
     later = f" and {len(gas.times) - 1} later" if len(gas.times) > 1 else ""
     return printable("\n".join([f"Gas from {output.label}{later} ({output.code})", *rows]))
@@ -59,14 +59,14 @@ def _rows(gas: Any, output: Output, options: Options) -> Iterator[tuple[str, str
     yield "size", f"{cells}{source}; finest {finest}; {model.cell_bytes() / 1e6:.3g} MB"
     yield from _space(model.domain, facts)
     yield "periodic", _periodicity(gas, output, options)
-    origins = list(_origins(output, options, scales))
-    yield "units", f"length {readable.length(scales.length)} ({origins[0]})"
-    yield "", f"time {readable.time(scales.time)} ({origins[1]})"
-    yield "", f"density {scales.density:.4g} g/cm3 ({origins[2]})"
+    sources = list(_sources_of_units(output, options, scales))
+    yield "units", f"length {readable.length(scales.length)} ({sources[0]})"
+    yield "", f"time {readable.time(scales.time)} ({sources[1]})"
+    yield "", f"density {scales.density:.4g} g/cm3 ({sources[2]})"
     convention = named_convention(scales.convention) or "a unit of its own"
     replaced = options.medium.magnetic_field is not None
     if "magnetic_field" in getattr(output, "meanings", () if replaced else ["magnetic_field"]):
-        yield "", f"field {scales.field:.4g} G, {convention} ({origins[3]})"
+        yield "", f"field {scales.field:.4g} G, {convention} ({sources[3]})"
     yield "", f"speed {readable.speed(scales.speed)}" + ("; the gas is held still" * (options.velocity == 0))
     yield "mass", readable.mass(facts["mass"])
     mean, rms = np.array(facts["mean_field"]), facts["rms_field"]
@@ -81,12 +81,8 @@ def _rows(gas: Any, output: Output, options: Options) -> Iterator[tuple[str, str
         yield "times", f"{ends}{', and held beyond' * model.hold_ends}; the figures above are for the first"
     if output.cosmological:
         yield "note", "Cosmological: proper units at this redshift, without the Hubble flow."
-        yield (
-            "",
-            f"The CMB is that of z = {output.redshift:.4g}."
-            if options.redshift_cmb
-            else "The CMB is today's.",
-        )
+        epoch = f"that of z = {output.redshift:.4g}" if options.redshift_cmb else "today's"
+        yield "", f"The CMB is {epoch}."
     if output.remark:
         yield "note", output.remark
 
@@ -103,13 +99,17 @@ def _space(domain: Domain, facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if domain.region is not None:
         corners = f"{readable.length(domain.left)} to {readable.length(domain.right)}"
         yield "region", f"{corners}; the mass and the field below are those of the whole mesh"
-    if walls := [
-        domain.face_name(*face) for face in domain.open_faces() if domain.reflecting[face[0]][face[1]]
-    ]:
+    if walls := _walls(domain, reflecting=True):
         yield "reflecting", ", ".join(walls)
 
 
-def _origins(output: Output, options: Options, scales: Scales) -> Iterator[str]:
+def _walls(domain: Domain, *, reflecting: bool) -> list[str]:
+    """The names of the faces that reflect packets, or of those through which packets leave."""
+    faces = domain.open_faces()
+    return [domain.face_name(axis, end) for axis, end in faces if domain.reflecting[axis][end] == reflecting]
+
+
+def _sources_of_units(output: Output, options: Options, scales: Scales) -> Iterator[str]:
     keywords = options.given_units(1.0)._replace(time=options.time or (options.speed and scales.time))
     for given, recorded, used in zip(keywords, output.units, scales, strict=True):
         if given is None:
@@ -122,9 +122,7 @@ def _origins(output: Output, options: Options, scales: Scales) -> Iterator[str]:
 def _periodicity(gas: Any, output: Output, options: Options) -> str:
     domain = model_of(gas).domain
     names, cartesian = SYSTEMS[domain.coordinates], domain.coordinates == "cartesian"
-    walls = [
-        domain.face_name(*face) for face in domain.open_faces() if not domain.reflecting[face[0]][face[1]]
-    ]
+    walls = _walls(domain, reflecting=False)
     if options.periodic is None and output.periodic is None and cartesian and not np.any(domain.reflecting):
         return "not recorded, so every face is OPEN and packets leave; give periodic=True if the box wraps"
     wraps = gas.periodic if cartesian else domain.wraps

@@ -20,7 +20,7 @@ from cosmito.gas.loading import output
 from cosmito.gas.loading.codes import amrvac_settings
 from cosmito.gas.loading.codes.grid_output import ANGLES, ROTATING, GridOutput, no_thickness
 from cosmito.gas.loading.codes.namelist import Namelists
-from cosmito.gas.loading.output import TRUNCATED, decoded
+from cosmito.gas.loading.output import TRUNCATED, decoded, read_numbers
 
 _VERSION = 5
 _PHYSICS = ("hd", "mhd", "rhd", "rmhd")  # the last two have radiation, and are not relativistic
@@ -34,15 +34,8 @@ def is_snapshot(path: Path, start: bytes) -> bool:
     return 3 <= version < 20 and 0 < tree < cells and variables > 0 and 1 <= dimensions <= components <= 3
 
 
-def _numbers(file: IO[bytes], kind: str, count: int) -> Array:
-    values = np.fromfile(file, kind, count)
-    if len(values) < count:
-        raise InputError(TRUNCATED)
-    return values
-
-
 def _words(file: IO[bytes], count: int) -> list[str]:
-    return [decoded(word) for word in _numbers(file, "S16", count)]
+    return [decoded(word) for word in read_numbers(file, "S16", count)]
 
 
 class AmrvacOutput(GridOutput):
@@ -51,28 +44,31 @@ class AmrvacOutput(GridOutput):
     def __init__(self, path: Path) -> None:
         self.files = [path]
         with path.open("rb") as file:
-            version, tree, _, variables, _, rank, _, leaves, parents, _ = _numbers(file, "<i4", 10).tolist()
+            version, tree, _, variables, _, rank, _, leaves, parents, _ = read_numbers(
+                file, "<i4", 10
+            ).tolist()
             if version != _VERSION:
                 raise InputError(
                     f"it is in version {version} of MPI-AMRVAC's format, and only {_VERSION} can be read. "
                     "Restart from it with a release that writes that version."
                 )
-            self.time = float(_numbers(file, "<f8", 1)[0])
-            edges = _numbers(file, "<f8", 2 * rank).reshape(2, rank)
-            shape, tile, periodic = _numbers(file, "<i4", 3 * rank).reshape(3, rank).astype(int)
-            (geometry,), _ = _words(file, 1), _numbers(file, "<i4", 1)
+            self.time = float(read_numbers(file, "<f8", 1)[0])
+            edges = read_numbers(file, "<f8", 2 * rank).reshape(2, rank)
+            shape, tile, periodic = read_numbers(file, "<i4", 3 * rank).reshape(3, rank).astype(int)
+            (geometry,) = _words(file, 1)
+            read_numbers(file, "<i4", 1)  # whether the field is staggered
             *names, physics = _words(file, variables + 1)
             if physics not in _PHYSICS:
                 raise InputError(
                     f"its physics is {physics!a}, and only {', '.join(_PHYSICS)} can be read. Work out the density, "
                     "the velocity and the field, and give the arrays to cosmito.GridGas."
                 )
-            values = _numbers(file, "<f8", int(_numbers(file, "<i4", 1)[0])).tolist()
+            values = read_numbers(file, "<f8", int(read_numbers(file, "<i4", 1)[0])).tolist()
             self.adiabatic_index = dict(zip(_words(file, len(values)), values, strict=True)).get("gamma")
             file.seek(tree + 4 * (leaves + parents))
-            self._levels = _numbers(file, "<i4", leaves).astype(int) - 1
-            places = _numbers(file, "<i4", leaves * rank).reshape(leaves, rank).astype(int) - 1
-            self._offsets = _numbers(file, "<i8", leaves).tolist()
+            self._levels = read_numbers(file, "<i4", leaves).astype(int) - 1
+            places = read_numbers(file, "<i4", leaves * rank).reshape(leaves, rank).astype(int) - 1
+            self._offsets = read_numbers(file, "<i8", leaves).tolist()
         self._rank, self._places = rank, np.pad(places, [(0, 0), (0, 3 - rank)])
         self._shape, self._tile = (np.pad(n, (0, 3 - rank), constant_values=1) for n in (shape, tile))
         with path.open("rb") as file:
@@ -145,7 +141,7 @@ class AmrvacOutput(GridOutput):
         """Go to a block's values. Returns the ghost cells below it, and its shape with all its ghosts."""
         file.seek(offset)
         ghosts = np.zeros((2, 3), int)
-        ghosts[:, : self._rank] = _numbers(file, "<i4", 2 * self._rank).reshape(2, -1)
+        ghosts[:, : self._rank] = read_numbers(file, "<i4", 2 * self._rank).reshape(2, -1)
         return ghosts[0], self._tile + ghosts.sum(axis=0)
 
     def _own_values(self, name: str) -> Array:
@@ -155,5 +151,5 @@ class AmrvacOutput(GridOutput):
                 ghosts, stored = self._find_block(file, offset)
                 file.seek(8 * int(stored.prod()) * self.names.index(name), 1)
                 x, y, z = map(slice, ghosts, ghosts + self._tile)
-                block[:] = _numbers(file, "<f8", stored.prod()).reshape(stored[::-1])[z, y, x]
+                block[:] = read_numbers(file, "<f8", stored.prod()).reshape(stored[::-1])[z, y, x]
         return values.transpose(0, 3, 2, 1)

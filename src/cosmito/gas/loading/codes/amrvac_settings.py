@@ -72,6 +72,7 @@ def _has_grid(settings: Namelists, shape: Array, edges: Floats) -> bool:
 
 
 def _essentials(settings: Namelists) -> tuple[object, ...]:
+    """The settings that affect how a snapshot is read."""
     return *map(settings.flag, _SWITCHES), *(settings.text(name, n) for name in _ARRAYS for n in range(1, 5))
 
 

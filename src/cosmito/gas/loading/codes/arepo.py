@@ -11,7 +11,8 @@ From the public Arepo (Weinberger, Springel & Pakmor 2020):
 from typing import Any
 
 from cosmito.errors import InputError
-from cosmito.gas.loading.codes.gadget_layout import NOT_3D, GadgetLayoutOutput, gas_fields, settings_of
+from cosmito.gas.loading.codes.gadget_files import gas_fields, settings_of
+from cosmito.gas.loading.codes.gadget_layout import NOT_3D, GadgetLayoutOutput
 
 # Public Arepo does not write its VORONOI flag, and a cut-out has neither flags nor parameters.
 _MARKS = {"VORONOI", "CellShapingSpeed", "CellMaxAngleFactor", "Composition_vector_length", "CutoutID"}

@@ -49,11 +49,11 @@ class AthenaOutput(GridOutput):
                 raise InputError(output.RELATIVISTIC.format(coordinates))
             self.time = float(widened(header["Time"]))
             counts = zip(header["DatasetNames"], header["NumVariables"], strict=True)
-            homes = [(decoded(dataset), row) for dataset, count in counts for row in range(count)]
-            self._homes = dict(zip(map(decoded, header["VariableNames"]), homes, strict=True))
+            locations = [(decoded(dataset), row) for dataset, count in counts for row in range(count)]
+            self._locations = dict(zip(map(decoded, header["VariableNames"]), locations, strict=True))
             self._find_blocks(file)
         self._set_mesh(_SYSTEMS.get(coordinates, coordinates), self._left, self._right, self._tile == 1)
-        self._name_fields(self._homes, **output.USUAL_NAMES)
+        self._name_fields(self._locations, **output.USUAL_NAMES)
 
     def _find_blocks(self, file: Any) -> None:
         header = file.attrs
@@ -101,7 +101,7 @@ class AthenaOutput(GridOutput):
         return blocks.with_faces(leaves, faces)
 
     def _own_values(self, name: str) -> Array:
-        dataset, row = self._homes[name]
+        dataset, row = self._locations[name]
         x, y, z = map(slice, self._ghosts, self._ghosts + self._tile)
         with open_hdf5(self.files[0]) as file:
             values = file[dataset][row].transpose(0, 3, 2, 1)[:, x, y, z]

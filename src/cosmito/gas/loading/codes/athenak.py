@@ -22,7 +22,7 @@ _NAME = re.compile(r"(.*)\.[^.]+(\.\d+\.bin)")
 
 
 class _File:
-    """`settings` holds the input file, by names such as "mesh/nx1"."""
+    """One .bin file. `settings` holds the run's input file, by names such as "mesh/nx1"."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -55,9 +55,8 @@ class _File:
                 ("edges", f"<f{self.header['size of location']}", (3, 2)),
             ]
         )
-        self._block_bytes = self._mesh.itemsize + self._cells.itemsize * len(self.names) * int(
-            self.stored.prod()
-        )
+        values_per_block = len(self.names) * int(self.stored.prod())
+        self._block_bytes = self._mesh.itemsize + self._cells.itemsize * values_per_block
         self.count, extra = divmod(self._bytes, self._block_bytes)
         if extra:
             raise InputError(TRUNCATED)
@@ -102,7 +101,7 @@ class AthenaKOutput(GridOutput):
     def __init__(self, path: Path) -> None:
         parts = self._with_other_variables(path)
         self.files = [file.path for part in parts for file in part]
-        self._homes = {name: part for part in reversed(parts) for name in part[0].names}
+        self._locations = {name: part for part in reversed(parts) for name in part[0].names}
         self._first = parts[0]
         settings = self._first[0].settings
         for switch in ("coord/special_rel", "coord/general_rel"):
@@ -114,7 +113,7 @@ class AthenaKOutput(GridOutput):
         self._find_blocks(settings)
         named = [[settings.get(f"mesh/{side}x{axis}_bc", "") for side in "io"] for axis in "123"]
         self._set_boundaries([["wall" if kind == "reflect" else kind for kind in pair] for pair in named])
-        self.names = list(self._homes)
+        self.names = list(self._locations)
         self.meanings = output.find_meanings(self.names, output.USUAL_NAMES)
         self._read_physics(settings)
 
@@ -178,9 +177,8 @@ class AthenaKOutput(GridOutput):
 
     def _own_values(self, name: str) -> Array:
         x, y, z = map(slice, self._ghosts, self._ghosts + self._tile)
-        return np.concatenate([file.read(name)[:, z, y, x] for file in self._homes[name]]).transpose(
-            0, 3, 2, 1
-        )
+        values = np.concatenate([file.read(name)[:, z, y, x] for file in self._locations[name]])
+        return values.transpose(0, 3, 2, 1)
 
 
 def _mesh(files: list[_File]) -> Array:

@@ -13,10 +13,15 @@ from cosmito.gas.loading.output import RESAMPLE, SINGLE_PRECISION, widened
 _MISFIT = f"its blocks are not halves of one another, or do not fill its box. {RESAMPLE}"
 
 
+def cell_counts(face_counts: Iterable[int]) -> tuple[int, ...]:
+    """The cells along axes that have these numbers of faces. An axis with a single face has one cell."""
+    return tuple(max(count - 1, 1) for count in face_counts)
+
+
 def single_grid(faces: Sequence[Floats]) -> Leaves:
     """One block with these faces. An axis with two is flat, and one with a single face has no thickness."""
     left, right = np.array([x[[0, -1]] for x in faces]).T
-    shape = tuple(max(len(x) - 1, 1) for x in faces)
+    shape = cell_counts(map(len, faces))
     leaves = replace(Leaves.single(left, right, shape), flat=tuple(n == 1 for n in shape))
     return with_faces(leaves, [x[None] for x in faces])
 
@@ -80,7 +85,7 @@ def leaves_from_faces(faces: Sequence[Floats]) -> Leaves:
     """Blocks that record only their faces, of shape (blocks, faces) along each axis, and may be stretched."""
     lows, highs = (np.column_stack([x[:, end] for x in faces]) for end in (0, -1))
     left, right = lows.min(axis=0), highs.max(axis=0)
-    tile = np.array([max(x.shape[1] - 1, 1) for x in faces])
+    tile = np.array(cell_counts(x.shape[1] for x in faces))
     try:
         return with_faces(leaves_from_boxes(left, right, lows, highs - lows, tile), faces)
     except InputError:

@@ -1,4 +1,4 @@
-"""The faces of a grid in its own coordinates, from the Cartesian places of its corners.
+"""The faces of a grid in its own coordinates, from the Cartesian positions of its corners.
 
 PLUTO and Idefix write those in VTK and HDF5 files. They lay a 2D spherical grid in the plane z = 0, with its
 axis along y (Src/write_vtk.c and hdf5_io.c in PLUTO 4.4; src/output/vtk.cpp and xdmf.cpp in Idefix 2.2).
@@ -23,18 +23,18 @@ def fit_corners(
 ) -> tuple[str, list[Floats]] | None:
     """The first of `systems` in which the corners, with this shape, form a grid; and its faces."""
     for system in systems:
-        for faces_of, place_of in _LAYOUTS.get(system, ()):
+        for faces_of, position_of in _LAYOUTS.get(system, ()):
             faces = faces_of(corners, shape)
-            if all(np.all(np.diff(x) > 0) for x in faces) and _reproduces(corners, faces, place_of):
+            if all(np.all(np.diff(x) > 0) for x in faces) and _reproduces(corners, faces, position_of):
                 return system, faces
     return None
 
 
-def _reproduces(corners: Corners, faces: list[Floats], place_of: Callable[..., Any]) -> bool:
+def _reproduces(corners: Corners, faces: list[Floats], position_of: Callable[..., Any]) -> bool:
     for i, j, k in itertools.product(*({0, len(x) // 3, len(x) - 1} for x in faces)):
         stored = corners(i, j, k).astype(float)
-        error = np.abs(stored - place_of(faces[0][i], faces[1][j], faces[2][k])).max()
-        if not error <= (0 if place_of is _straight else 3e-6 * np.abs(stored).max()):
+        error = np.abs(stored - position_of(faces[0][i], faces[1][j], faces[2][k])).max()
+        if not error <= (0 if position_of is _straight else 3e-6 * np.abs(stored).max()):
             return False
     return True
 

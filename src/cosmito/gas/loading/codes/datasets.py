@@ -18,8 +18,8 @@ from cosmito.gas.loading.particles import Particles
 
 #: Front ends whose units are yt's defaults and not the file's.
 _WITHOUT_UNITS = ("amrex", "amrvac", "athena", "athena_pp", "cholla", "chombo", "tipsy", "yt_idefix")
-#: Front ends whose periodicity is the file's or the user's. The others assume one.
-_WITH_PERIODICITY = ("amrvac", "enzo", "flash", "gamer", "gdf", "parthenon", "stream", "swift", "ytdata")
+#: Front ends whose periodicity is the file's or the user's, and is taken from yt.
+_WITH_PERIODICITY = ("amrvac", "flash", "gamer", "gdf", "parthenon", "stream", "swift", "ytdata")
 _VECTORS = ("velocity", "magnetic_field")
 #: Front ends whose curvilinear axes and components are known to be as yt names them.
 _CURVILINEAR = ("amrex", "stream")
@@ -120,7 +120,7 @@ class DatasetOutput(GridOutput):
     def _check_override(self, scales: Scales) -> None:
         """Many front ends keep their default unit of speed or of field when the others are replaced."""
         dataset = self._dataset
-        if not dataset.units_override.keys() - {"magnetic_unit", "temperature_unit"}:
+        if not _overridden_units(dataset):
             return
         speed_follows = math.isclose(dataset.time_unit.to_value("s"), scales.time, rel_tol=1e-3)
         field_follows = named_convention(scales.convention) or "magnetic_unit" in dataset.units_override
@@ -130,7 +130,7 @@ class DatasetOutput(GridOutput):
     def _recorded(self, assumed: CodeUnits) -> CodeUnits:
         """Those of yt's units that come from the file or from the user."""
         dataset = self._dataset
-        if len(dataset.units_override.keys() - {"magnetic_unit", "temperature_unit"}) >= 3:
+        if len(_overridden_units(dataset)) >= 3:
             return assumed
         if self._front_end == "stream":
             bare = self._density_in_code_units and str(dataset.stream_handler.code_units[1]) == "code_mass"
@@ -183,12 +183,18 @@ class DatasetOutput(GridOutput):
         """Find the meanings that are still missing among fields that yt knows neither by name nor by unit."""
         scales = self.converted_with
         assert scales is not None
-        factors = {"density": scales.density, "momentum": scales.density * scales.speed}
-        factors["magnetic_field"] = scales.field
+        factors = {
+            "density": scales.density,
+            "velocity": scales.speed,
+            "momentum": scales.density * scales.speed,
+            "magnetic_field": scales.field,
+            "thermal_energy": scales.pressure,
+            "total_energy": scales.pressure,
+        }
         for meaning, names in self._find_meanings(spellings).items():
             if meaning not in self.meanings:
                 self.meanings[meaning] = names
-                self._factors |= dict.fromkeys(names, factors.get(meaning, scales.pressure))
+                self._factors |= dict.fromkeys(names, factors[meaning])
 
     def _stretched_grid(self, widths: list[Array]) -> Leaves:
         ends = [np.append(0, np.cumsum(cells)) for cells in widths]
@@ -263,6 +269,11 @@ class DatasetOutput(GridOutput):
         else:
             factor = one.in_cgs().d
         return values.d if factor == 1 else values.d * np.float64(factor)
+
+
+def _overridden_units(dataset: Any) -> set[str]:
+    """The units that the user gave to yt, other than those of the field and the temperature."""
+    return set(dataset.units_override) - {"magnetic_unit", "temperature_unit"}
 
 
 def _levels(root: Array, sizes: Array) -> Array:

@@ -44,9 +44,8 @@ class _AmrexOutput(DatasetOutput):
     def _list_fields(self) -> None:
         """By the names of Quokka and of Castro."""
         super()._list_fields()
-        if self._system != "cartesian" or any(
-            self._flat
-        ):  # yt may fill a component with zeros, or misname it
+        if self._system != "cartesian" or any(self._flat):
+            # yt may fill a component with zeros, or misname it.
             for vector in ("velocity", "magnetic_field"):
                 self.meanings.pop(vector, None)
         self._name_bare_fields(
@@ -100,7 +99,7 @@ class _FlashOutput(DatasetOutput):
             if str(parameters.get("unitsystem", "none")).lower() != "none":
                 self._doubt(flash.SPARK_IGNORES_UNITSYSTEM)
             return assumed._replace(convention=CONVENTIONS["lorentz_heaviside"])
-        known = "unitsystem" in self._dataset.parameters or "magnetic_unit" in self._dataset.units_override
+        known = "unitsystem" in parameters or "magnetic_unit" in self._dataset.units_override
         return assumed if known else assumed._replace(convention=None)
 
 

@@ -19,7 +19,8 @@ from typing import Any
 import numpy as np
 
 from cosmito.errors import InputError
-from cosmito.gas.loading.codes.gadget_layout import NOT_3D, UNITS, GadgetLayoutOutput, settings_of
+from cosmito.gas.loading.codes.gadget_files import settings_of
+from cosmito.gas.loading.codes.gadget_layout import NOT_3D, UNITS, GadgetLayoutOutput
 
 FIELD_UNIT = "UnitMagneticField_in_gauss"
 GIZMO_UNITS = ("UnitLength_In_CGS", "UnitMass_In_CGS", "UnitVelocity_In_CGS")

@@ -5,7 +5,6 @@ scale factor a, the peculiar velocity is sqrt(a) times the stored one, and the s
 """
 
 import math
-import re
 from abc import abstractmethod
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,8 +14,9 @@ import numpy as np
 
 from cosmito.core.arrays import Array, Floats
 from cosmito.errors import InputError
+from cosmito.gas.loading.codes.gadget_files import all_pieces, gas_fields, settings_of, virtual_sources
 from cosmito.gas.loading.codes.particle_boxes import in_box
-from cosmito.gas.loading.output import CodeUnits, Output, Scales, decoded
+from cosmito.gas.loading.output import CodeUnits, Output, Scales
 from cosmito.gas.loading.particles import Particles
 from cosmito.text.hdf5 import open_hdf5
 
@@ -49,7 +49,7 @@ class GadgetLayoutOutput(Output):
     def __init__(self, path: Path) -> None:
         with open_hdf5(path) as file:
             self._settings = self._read_settings(file, path)
-            self._pieces = _all_pieces(path, self._piece_count())
+            self._pieces = all_pieces(path, self._piece_count())
             self.cosmological = self._is_comoving(file)
         self.files = list(self._pieces)
         self._a, self._h = 1.0, self._number("HubbleParam", 1) or 1.0
@@ -141,15 +141,18 @@ class GadgetLayoutOutput(Output):
                 self.names.append(meaning)
 
     def _set_units(self) -> None:
-        """Recorded units are made proper. Those that the user has to give are the run's, so the values are."""
+        """Apply the scale factor and h to the units that the file records.
+
+        If it records none, the user gives those of the run, and the factors are applied to the values instead.
+        """
         a, h = self._a, self._h if self._per_h else 1.0
         length, speed, density = a / h, self._to_proper["velocity"], h**2 / a**3
         # A comoving field goes as h / a^2.
         convention = h / a**2 / (speed * math.sqrt(density)) if "magnetic_field" in self.meanings else 1.0
         self.time = None if self.cosmological else float(self._required("Time"))
-        self._stretch, self.converted_with = 1.0, None
+        self._length_factor, self.converted_with = 1.0, None
         if self._run_units is None:
-            self.units, self._stretch = CodeUnits(convention=1.0), length
+            self.units, self._length_factor = CodeUnits(convention=1.0), length
             self.converted_with = Scales(1 / length, speed / length, 1 / density, 1 / convention)
             self.time = self.time and self.time / h
         else:
@@ -189,19 +192,18 @@ class GadgetLayoutOutput(Output):
 
     def geometry(self) -> Particles:
         if "Coordinates[2]" not in self.names or "density" not in self.meanings:
-            held = ", ".join(self.names[:20]) or "no gas"
             raise InputError(
-                f"it has no gas with Coordinates and a density (it holds {held}). Give a snapshot that does."
+                f"it has no gas with Coordinates and a density (it holds {self.contents}). Give a snapshot that does."
             )
         self._check_pieces()
         positions, density = self._stored("Coordinates"), self.read(self.meanings["density"][0])
         with np.errstate(all="ignore"):  # in_box reports it
             volumes = np.divide(self._masses(), density, dtype=float)
-        if self._stretch != 1:
-            positions, volumes = positions * np.float64(self._stretch), volumes * self._stretch**3
+        if self._length_factor != 1:
+            positions, volumes = positions * np.float64(self._length_factor), volumes * self._length_factor**3
         if len(positions) > 1 and any(np.ptp(column) == 0 for column in positions.T):
             raise InputError(NOT_3D)
-        particles = Particles(np.zeros(3), self._width * self._stretch, positions, volumes, density)
+        particles = Particles(np.zeros(3), self._width * self._length_factor, positions, volumes, density)
         walls = [any(faces) for faces in self.reflecting]
         return in_box(particles, self._shape_recorded, self.periodic or (False,) * 3, walls)
 
@@ -247,39 +249,3 @@ class GadgetLayoutOutput(Output):
                     parts += [gas[name][start : start + _ROWS_AT_ONCE][:, column].copy() for start in starts]
         values = parts[0] if len(parts) == 1 else np.concatenate(parts)
         return values.astype(np.float32) if values.dtype == np.float16 else values
-
-
-def settings_of(file: Any, *groups: str) -> dict[str, Any]:
-    """The attributes of these groups, or of all that describe a run. SWIFT writes a number as an array of one."""
-    names = groups or ("Units", "Config", "Parameters", "Header")
-    found = {key: value for name in names if name in file for key, value in file[name].attrs.items()}
-    return {key: _plain(value) for key, value in found.items()}
-
-
-def _plain(value: Any) -> Any:
-    value = value.item() if isinstance(value, np.ndarray | np.generic) and value.size == 1 else value
-    return decoded(value) if isinstance(value, bytes) else value
-
-
-def gas_fields(file: Any) -> dict[str, Any]:
-    fields = file.get("PartType0", {}).items()
-    return {name: field for name, field in fields if getattr(field, "ndim", 0) and len(field)}
-
-
-def virtual_sources(field: Any) -> list[Path]:
-    """The other files that a dataset draws on. HDF5 would give zeros in place of any that is missing."""
-    names = {source.file_name for source in field.virtual_sources()} if field.is_virtual else set()
-    sources = [Path(field.file.filename).parent / name for name in sorted(names - {"."})]
-    if missing := [source for source in sources if not source.is_file()]:
-        raise InputError(f"it is a virtual file, whose gas is in {missing[0]}. Put that file there.")
-    return sources
-
-
-def _all_pieces(path: Path, count: int) -> list[Path]:
-    if count <= 1:
-        return [path]
-    match = re.fullmatch(r"(.*\.)\d+(\.\w+)", path.name)
-    pieces = [path.with_name(f"{match[1]}{number}{match[2]}") for number in range(count)] if match else []
-    if not pieces or not all(piece.is_file() for piece in pieces):
-        raise InputError(f"it is one of {count} files, and some are missing. Keep them all in one folder.")
-    return pieces

@@ -57,30 +57,29 @@ class IdefixDump(StaticGridOutput):
         self.time = float(widened(self._stored("time")[0]))
         faces = [widened(np.append(self._stored(f"xl{a}"), self._stored(f"xr{a}")[-1])) for a in "123"]
         faces = [x if len(x) > 2 else x[:1] for x in faces]  # the axes that a run lacks have a nominal extent
-        if "geometry" in self._records:
-            number = int(self._stored("geometry")[0])
-            self._set_faces(_SYSTEMS.get(number, f"of the kind {number}"), faces)
-        else:
+        if "geometry" not in self._records:
             raise InputError(
                 "it is from a version of Idefix that did not record the geometry. Give a VTK file."
             )
+        number = int(self._stored("geometry")[0])
+        self._set_faces(_SYSTEMS.get(number, f"of the kind {number}"), faces)
         if "periodicity" in self._records:
             self._set_periodic(self._stored("periodicity"))
-        self._homes = {f"BX{axis}": f"Vs-BX{axis}s" for axis in "123" if f"Vs-BX{axis}s" in self._records}
-        self._homes |= {
+        self._locations = {f"BX{axis}": f"Vs-BX{axis}s" for axis in "123" if f"Vs-BX{axis}s" in self._records}
+        self._locations |= {
             name.replace("Vc-", ""): name
             for name, record in self._records.items()
             if record.shape == self._shape
         }
-        self._name_fields(self._homes, **output.USUAL_NAMES)
+        self._name_fields(self._locations, **output.USUAL_NAMES)
 
     def _stored(self, name: str) -> Array:
         offset, kind, shape = self._records[name]
         return np.fromfile(self.files[0], kind, math.prod(shape), offset=offset).reshape(shape[::-1]).T
 
     def _own_values(self, name: str) -> Array:
-        values = self._stored(self._homes[name])
-        if self._homes[name].startswith("Vs-"):  # the mean of the two faces, as Idefix itself takes it
+        values = self._stored(self._locations[name])
+        if self._locations[name].startswith("Vs-"):  # the mean of the two faces, as Idefix itself takes it
             axis = int(name[-1]) - 1
             values = (np.delete(values, 0, axis) + np.delete(values, -1, axis)) / 2
         return values[None]

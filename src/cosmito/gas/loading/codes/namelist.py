@@ -15,9 +15,8 @@ class Namelists:
         self.path = path
         self._values: dict[tuple[str, int], str] = {}
         text = _COMMENT.sub(lambda match: match[1] or "", path.read_text(errors="replace"))
-        groups = {
-            name.lower(): body for name, body in reversed(_GROUP.findall(text))
-        }  # Fortran reads the first
+        # Of several groups with one name, Fortran reads the first.
+        groups = {name.lower(): body for name, body in reversed(_GROUP.findall(text))}
         for body in groups.values():
             variable, index = "", 1
             for name, subscript, repeats, value in _ITEM.findall(body):
@@ -30,7 +29,7 @@ class Namelists:
                     index += 1
 
     def text(self, name: str, index: int = 1) -> str:
-        """Empty if it is not set."""
+        """The value as it is written, or "" if it is not set."""
         return self._values.get((name, index), "")
 
     def number(self, name: str, index: int = 1) -> float | None:

@@ -17,7 +17,7 @@ _DENOMINATORS = (1, 2, 4, 8, 10, 16, 32, 64, 100, 1000)
 def in_box(
     particles: Particles, shape_recorded: bool, periodic: Sequence[bool], walls: Sequence[bool]
 ) -> Particles:
-    """The particles in a box that loses none of them, given them in the header's, which starts at the origin.
+    """The particles in a box that holds them all. They are given in the header's box, which starts at the origin.
 
     An axis that is known to be periodic, or to have walls, keeps its length. Any other grows to hold the gas.
     """

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from cosmito.gas.loading.codes.arepo import ArepoOutput
-from cosmito.gas.loading.codes.gadget import Gadget4Output, GadgetOutput, GizmoOutput
+from cosmito.gas.loading.codes.gadget import FIELD_UNIT, Gadget4Output, GadgetOutput, GizmoOutput
 from cosmito.gas.loading.codes.gadget_datasets import GadgetDatasetOutput, unit_base
 from cosmito.gas.loading.codes.gadget_layout import UNITS
 from cosmito.gas.loading.codes.swift import SwiftOutput
@@ -35,7 +35,7 @@ def reader_for_dataset(dataset: Any, path: Path) -> Any:
         return lambda path: _arepo_with_units(path, given)
     if reader in (ArepoOutput, SwiftOutput) or (reader and not given):
         return reader
-    if reader is Gadget4Output and not given.keys() & {"magnetic", "UnitMagneticField_in_gauss"}:
+    if reader is Gadget4Output and not given.keys() & {"magnetic", FIELD_UNIT}:
         return reader
     if front_end(dataset) in ("gadget", "gizmo"):
         return lambda _: GadgetDatasetOutput(dataset, [])

@@ -65,7 +65,7 @@ class _BinaryOutput(StaticGridOutput):
         self.files, self.time = [path], entry.time
         self._set_faces(*read_grid_out(grid))
         self._kind = np.dtype(entry.byte_order + ("f8" if path.suffix == ".dbl" else "f4"))
-        self._homes: dict[str, tuple[Path, int]] = {}
+        self._locations: dict[str, tuple[Path, int]] = {}
         sizes: dict[Path, int] = {}
         for name in entry.names:
             file = path if entry.one_file else path.with_name(".".join([name, *path.name.split(".")[-2:]]))
@@ -73,16 +73,16 @@ class _BinaryOutput(StaticGridOutput):
             if staggered := _STAGGERED.fullmatch(name):
                 shape[int(staggered[1]) - 1] += 1
             else:
-                self._homes[name] = file, start
+                self._locations[name] = file, start
             sizes[file] = start + math.prod(shape) * self._kind.itemsize
         for file, size in sizes.items():
             if not file.is_file() or file.stat().st_size != size:
                 raise InputError(f"{file.name} is missing, truncated or of another grid. Copy it again.")
         self.files[:1] = [*sizes, grid]
-        self._name_fields(self._homes, **output.USUAL_NAMES)
+        self._name_fields(self._locations, **output.USUAL_NAMES)
 
     def _own_values(self, name: str) -> Array:
-        path, offset = self._homes[name]
+        path, offset = self._locations[name]
         values = np.fromfile(path, self._kind, math.prod(self._shape), offset=offset)
         return values.reshape(self._shape[::-1]).T[None]
 

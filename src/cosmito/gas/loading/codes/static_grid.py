@@ -62,7 +62,7 @@ class StaticGridOutput(GridOutput):
         return self._leaves
 
     def settle_coordinates(self, coordinates: str) -> None:
-        """The cylindrical grid that is written like a Cartesian one is (R, z), unless it lacks its second axis only."""
+        """A cylindrical grid that is written like a Cartesian one is (R, z), or (R, phi, z) if it has a third axis."""
         if _MAY_BE_CYLINDRICAL in self.doubts and coordinates != "spherical":
             self.doubts = tuple(doubt for doubt in self.doubts if doubt != _MAY_BE_CYLINDRICAL)
             self._set_system("polar" if coordinates == "cylindrical" and not self._flat[2] else coordinates)
@@ -75,7 +75,7 @@ class StaticGridOutput(GridOutput):
                 return self._set_straight_faces(list(map(widened, faces)))
             return self._set_faces(system, list(map(widened, faces)))
         # PLUTO puts every corner of a 1D spherical grid at the origin.
-        if described := self._described_grid([max(n - 1, 1) for n in shape]):
+        if described := self._described_grid(blocks.cell_counts(shape)):
             return self._set_faces(*described)
         remedy = "If it is PLUTO's, keep grid.out beside it."
         raise InputError(f"{output.UNKNOWN_COORDINATES.format('curvilinear, of an unknown kind')} {remedy}")
@@ -84,7 +84,7 @@ class StaticGridOutput(GridOutput):
         """With fewer than three dimensions, PLUTO writes (R, z) just as it does (x, y)."""
         system = "cartesian"
         if min(map(len, faces)) == 1 and faces[0][0] >= 0 and self.code in ("PLUTO", "Idefix"):
-            if described := self._described_grid([max(len(x) - 1, 1) for x in faces], faces[0]):
+            if described := self._described_grid(blocks.cell_counts(map(len, faces)), faces[0]):
                 system, faces = described
             elif (named := _definitions(self.files[0]).get("GEOMETRY")) in ("CARTESIAN", "CYLINDRICAL"):
                 system = named.lower()
@@ -94,13 +94,13 @@ class StaticGridOutput(GridOutput):
         self._set_faces(system, faces)
 
     def _described_grid(
-        self, shape: list[int], first: Floats | None = None
+        self, shape: tuple[int, ...], first: Floats | None = None
     ) -> tuple[str, list[Floats]] | None:
-        """That of PLUTO's grid.out, if it has these cells, and these faces along the first axis."""
+        """The coordinates and faces in PLUTO's grid.out, if it has this shape and the `first` faces along axis 1."""
         if self.code != "PLUTO" or not (path := self.files[0].with_name("grid.out")).is_file():
             return None
         system, faces = read_grid_out(path)
-        if [max(len(x) - 1, 1) for x in faces] != shape:
+        if blocks.cell_counts(map(len, faces)) != shape:
             return None
         if first is not None and not np.allclose(faces[0], first, rtol=0, atol=1e-5 * np.abs(first).max()):
             return None
@@ -119,7 +119,7 @@ class StaticGridOutput(GridOutput):
             self._read_ini(self.files[0].with_name(f"{self.code.lower()}.ini"))
 
     def _check_definitions(self, path: Path) -> None:
-        """The output itself says nothing of these."""
+        """Refuse or doubt the settings in definitions.h that change the meaning of the output, which omits them."""
         macros = _definitions(path)
         if macros.get("BACKGROUND_FIELD") == "YES":
             raise InputError(

@@ -15,13 +15,8 @@ from typing import Any
 import numpy as np
 
 from cosmito.errors import InputError
-from cosmito.gas.loading.codes.gadget_layout import (
-    NOT_3D,
-    GadgetLayoutOutput,
-    gas_fields,
-    settings_of,
-    virtual_sources,
-)
+from cosmito.gas.loading.codes.gadget_files import gas_fields, settings_of, virtual_sources
+from cosmito.gas.loading.codes.gadget_layout import NOT_3D, GadgetLayoutOutput
 from cosmito.gas.loading.output import Output
 from cosmito.text.hdf5 import open_hdf5
 

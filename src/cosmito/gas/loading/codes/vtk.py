@@ -134,11 +134,11 @@ class _WholeGridOutput(StaticGridOutput):
 
     def _own_values(self, name: str) -> Array:
         if name in self._gathered:
-            return self._turned_back(*self._gathered[name])[None]
+            return self._own_component(*self._gathered[name])[None]
         values = self._file.read(name)
         return np.array(values[None], values.dtype.newbyteorder("="))
 
-    def _turned_back(self, vector: str, axis: int) -> Array:
+    def _own_component(self, vector: str, axis: int) -> Array:
         """The inverse of PLUTO's VectorCartesianComponents, at the middle of each cell."""
         x, y, z = (self._own_values(f"{vector}{component}")[0] for component in "123")
         if self._system not in ("polar", "spherical") or self._flat[1]:
@@ -161,8 +161,8 @@ def _lacks_an_early_axis(file: VtkFile) -> bool:
 def refined_levels(path: Path) -> list[Path]:
     """The files of the refined levels that Athena keeps in folders beside `path`."""
     stem, _, ending = path.name.partition(".")
-    places = [path.parent, *(path.parents[1].glob("id*") if path.parent.name == "id0" else ())]
-    found = (file for place in places for file in place.glob("lev*/*.vtk"))
+    folders = [path.parent, *(path.parents[1].glob("id*") if path.parent.name == "id0" else ())]
+    found = (file for folder in folders for file in folder.glob("lev*/*.vtk"))
     return sorted(file for file in found if file.name.startswith(f"{stem}-") and file.name.endswith(ending))
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from cosmito.core.arrays import Array, Floats
 from cosmito.errors import InputError
-from cosmito.gas.loading.output import TRUNCATED, widened
+from cosmito.gas.loading.codes.blocks import cell_counts
+from cosmito.gas.loading.output import TRUNCATED, read_numbers, widened
 
 SIGNATURE = b"# vtk DataFile"
 _TYPES = {"float": ">f4", "double": ">f8", "int": ">i4"}
@@ -72,14 +73,14 @@ class VtkFile:
         ):
             raise _unreadable(keyword)
         if keyword in ("X_COORDINATES", "Y_COORDINATES", "Z_COORDINATES"):
-            self.extras[keyword] = self._numbers(file, words[1], int(words[0]))
+            self.extras[keyword] = read_numbers(file, _number_type(words[1]), int(words[0]))
         elif keyword == "POINTS":
             self._points = self._skip(file, words[1], int(words[0]), 3)
         elif keyword == "FIELD":
             for _ in range(int(words[1])):
                 line = file.readline(999).strip() or file.readline(999)
                 name, components, count, kind = line.decode().split()
-                self.extras[name] = self._numbers(file, kind, int(components) * int(count))
+                self.extras[name] = read_numbers(file, _number_type(kind), int(components) * int(count))
         elif keyword in ("SCALARS", "VECTORS"):
             name, width = words[0], 3
             if keyword == "SCALARS":
@@ -87,26 +88,19 @@ class VtkFile:
                 file.readline(999)  # names a look-up table
             field = self._skip(file, words[1], int(self._lines["CELL_DATA"][0]), width)
             for component in range(width):
-                self.fields[name if width == 1 else f"{name}{component + 1}"] = field._replace(
-                    component=component
-                )
+                key = name if width == 1 else f"{name}{component + 1}"
+                self.fields[key] = field._replace(component=component)
         elif keyword in ("BINARY", "DATASET", "DIMENSIONS", "ORIGIN", "SPACING", "CELL_DATA"):
             self._lines[keyword] = words
         else:
             raise ValueError(f"unknown section {keyword[:20]!a}")
 
     def _skip(self, file: IO[bytes], kind: str, count: int, width: int) -> _Field:
+        """Move past an array without reading it, and return where it lies."""
         field = _Field(self.path, file.tell(), _number_type(kind), width, 0)
         if file.seek(np.dtype(field.kind).itemsize * width * count, 1) > self.path.stat().st_size:
             raise InputError(TRUNCATED)
         return field
-
-    @staticmethod
-    def _numbers(file: IO[bytes], kind: str, count: int) -> Array:
-        values = np.fromfile(file, _number_type(kind), count)
-        if len(values) < count:
-            raise InputError(TRUNCATED)
-        return values
 
     @property
     def corner_shape(self) -> tuple[int, ...]:
@@ -114,7 +108,7 @@ class VtkFile:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(max(faces - 1, 1) for faces in self.corner_shape)
+        return cell_counts(self.corner_shape)
 
     @property
     def has_one_variable(self) -> bool:
@@ -125,7 +119,7 @@ class VtkFile:
         return self._points is not None
 
     def faces(self) -> list[Floats]:
-        """Of a file that is not curvilinear."""
+        """The faces along each axis, for a file that is not curvilinear."""
         if "ORIGIN" not in self._lines:
             return [widened(self.extras[f"{axis}_COORDINATES"]) for axis in "XYZ"]
         lines = zip(self._lines["ORIGIN"], self._lines["SPACING"], self.corner_shape, strict=True)
