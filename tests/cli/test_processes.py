@@ -91,7 +91,7 @@ def test_a_failure_on_one_rank_ends_all(tmp_path, mpiexec, failure, message):
         f"from mpi4py import MPI\nif MPI.COMM_WORLD.rank == 1:\n    raise {failure}\norbit = lambda t: (0, 0, 0)"
     )
     (tmp_path / "run.toml").write_text(text(source=SOURCE + 'position = "model.py:orbit"'))
-    command = python("from cosmito.cli import session; session._PATIENCE = 2", "run", "run.toml")
+    command = python("from cosmito.cli import session; session._FAILURE_TIMEOUT = 2", "run", "run.toml")
     done = launch([*mpiexec, *command], tmp_path)
     assert done.returncode != 0
     assert done.stderr.count(message) == 1

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import typer
 
-from cosmito.cli import examples, fluxes, inspect, maps, running, spectra, validating
+from cosmito.cli import examples, fluxes, inspect, maps, merging, running, spectra, validating
 from cosmito.cli.session import Session
 from cosmito.version import __version__
 
@@ -20,7 +20,7 @@ _COMMANDS = (
     inspect.plot,
     maps.image,
     maps.skymap,
-    inspect.merge,
+    merging.merge,
     validating.validate,
 )
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from cosmito.cli import options, outputs, running
-from cosmito.cli.session import leads, note, say
+from cosmito.cli.session import is_first_rank, note, say
 from cosmito.errors import RunStopped, choose
 
 _FOLDER = Path(__file__).parents[1] / "examples"
@@ -20,6 +20,7 @@ def _examples() -> dict[str, str]:
 
 
 def _models(text: str) -> list[str]:
+    """The Python files that a run file names."""
     return sorted(set(re.findall(r'"(\w+\.py):', text)))
 
 
@@ -32,7 +33,7 @@ def example(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Print, copy or list run files that are ready to run."""
-    if not leads():
+    if not is_first_rank():
         return
     examples = _examples()
     if list_only:
@@ -54,7 +55,7 @@ def example(
 def _copy(copies: dict[Path, str], overwrite: bool) -> None:
     outputs.require_free(copies, overwrite)
     for target, name in copies.items():
-        with outputs.drafting(target) as draft:
+        with outputs.atomic_write(target) as draft:
             draft.write_bytes((_FOLDER / name).read_bytes())
 
 

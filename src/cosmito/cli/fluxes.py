@@ -6,13 +6,14 @@ from typing import Annotated
 import typer
 
 from cosmito.cli import options, outputs
-from cosmito.cli.options import flag, text
-from cosmito.cli.session import leads
+from cosmito.cli.options import text
+from cosmito.cli.session import is_first_rank
+from cosmito.errors import InputError
 
 
 def flux(
     file: Annotated[Path, typer.Argument(metavar="RUNFILE", help="The run file. It is not run forward.")],
-    position: Annotated[str, text("The observer's position, such as '[-8.2, 0, 0] kpc'.", "VECTOR")],
+    position: options.Observer,
     energy: Annotated[
         list[str], text("Kinetic energies or rigidities: '10 GeV, 1 TeV'.", "LIST", "--energy")
     ],
@@ -30,8 +31,8 @@ def flux(
     """Find the cosmic rays' intensity at a point, by backward paths."""
     from cosmito.runfile.job import read_job
 
-    outputs.require_free([output] if output else [], overwrite)
-    place, energies = options.quantities([position], "--position"), options.quantities(energy, "--energy")
+    outputs.require_free([output], overwrite)
+    observer, energies = options.quantities([position], "--position"), options.quantities(energy, "--energy")
     job = read_job(file, options.given(threads=threads))
     chosen = options.given(
         packet_count=paths,
@@ -39,12 +40,9 @@ def flux(
         modulation=modulation,
         per_nucleon=per_nucleon,
     )
-    table = job.simulation.flux_at(place, energies, species, **chosen)
-    table.meta |= options.given(modulation=modulation) | {
-        "position": str(place),
-        "seed": str(job.simulation.seed),
-    }
-    if leads():
+    table = job.simulation.flux_at(observer, energies, species, **chosen)
+    table.meta |= options.given(modulation=modulation, position=str(observer), seed=str(job.simulation.seed))
+    if is_first_rank():
         outputs.show_or_save(
             table, f"Particles per {table.colnames[0].replace('_', ' ')}, area, time and solid angle", output
         )
@@ -55,7 +53,7 @@ def lightcurve(
     energy: Annotated[
         str, text("An energy, frequency or wavelength; or the two edges of a band.", "LIST", "--energy")
     ],
-    count: Annotated[bool, flag("--count", "In a band, count photons instead of energy.")] = False,
+    count: options.Count = False,
     distance: options.Distance = None,
     redshift: options.Redshift = None,
     unit: Annotated[str | None, text("Such as 'Jy' or 'erg/(cm2 s)'.", "UNIT", "--unit")] = None,
@@ -66,20 +64,19 @@ def lightcurve(
     radius: options.Radius = None,
     centre: options.Centre = None,
     absorption: options.Absorption = False,
-    errors: Annotated[bool, flag("--errors", "Add Monte Carlo errors.")] = False,
+    errors: options.Errors = False,
     output: options.TableFile = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Print or save the emission of each snapshot of a run."""
-    if not leads():
+    if not is_first_rank():
         return
-    from cosmito.errors import InputError
     from cosmito.results.light_curves import light_curve
 
     energies = options.quantities([energy], "--energy")
     if len(energies) > 2 or (count and len(energies) < 2):
         raise InputError("--energy must be one value, or the two edges of a band, which --count needs.")
-    outputs.require_free([output] if output else [], overwrite)
+    outputs.require_free([output], overwrite)
     chosen = options.selection(process, species, origin, source) | options.region(radius, centre)
     chosen |= options.given(
         distance=distance, redshift=redshift, unit=unit, absorption=absorption, errors=errors, count=count

@@ -13,8 +13,11 @@ from cosmito.core.arrays import Floats
 from cosmito.gas.base import GasModel
 from cosmito.observe import figures
 
-#: A slice is even if its density scatters by less than this fraction. Others are then tried, on a grid of this side.
-_EVEN, _SCOUTS = 0.01, 32
+#: A slice counts as uniform if its density scatters by less than this fraction.
+_UNIFORM = 0.01
+#: In the search for a slice that is not uniform, this many are tried, each with this many pixels along a side.
+_TRIALS = 32
+#: The default range of the colours.
 _DECADES = 3
 
 #: The Cartesian axes that run across a picture and up it.
@@ -24,7 +27,7 @@ Plane = tuple[int, int]
 def gas_figure(
     gas: GasModel, centre: Floats | None, width: float | None, time: float, *, code_units: bool
 ) -> Figure:
-    """Across z and across y, or only in the plane of a run that has two Cartesian dimensions."""
+    """Slices normal to z and to y. A run with two Cartesian dimensions has only the one in its own plane."""
     assert gas.domain is not None
     frame = np.transpose([gas.domain.left, gas.domain.right])
     if width or centre is not None:
@@ -40,7 +43,7 @@ def gas_figure(
 
 
 def _points(frame: Floats, plane: Plane, height: float, pixels: int) -> tuple[Floats, Floats, Floats]:
-    """The pixels' centres across and up, and as positions."""
+    """The horizontal and vertical coordinates of the pixels' centres, and their positions in space."""
     across, up = (np.linspace(low, high, 2 * pixels + 1)[1::2] for low, high in frame[list(plane)])
     positions = np.full((pixels**2, 3), height)
     positions[:, plane] = np.stack(np.meshgrid(across, up), axis=-1).reshape(-1, 2)
@@ -48,19 +51,23 @@ def _points(frame: Floats, plane: Plane, height: float, pixels: int) -> tuple[Fl
 
 
 def _height(gas: GasModel, frame: Floats, plane: Plane, time: float) -> float:
-    """0 if that is near the frame's middle, or else the middle; unless that misses the gas's structure."""
+    """Where to cut along the axis that is normal to the plane.
+
+    The cut is at 0 if that is near the middle of the frame, and otherwise at the middle. If the gas is uniform there,
+    the cut with the most contrast is taken instead.
+    """
 
     def contrast(height: float) -> float:
-        positions = _points(frame, plane, height, _SCOUTS)[2]
+        positions = _points(frame, plane, height, _TRIALS)[2]
         density = gas.local(positions, time).density[~gas.outside(positions)]
         return float(np.std(density / density.mean())) if density.any() else 0.0
 
     ends = frame[3 - sum(plane)]
     usual = ends.mean() if abs(ends.mean()) > 0.1 * np.ptp(ends) else 0.0
-    if contrast(usual) > _EVEN:
+    if contrast(usual) > _UNIFORM:
         return usual
-    best = max(np.linspace(ends[0], ends[1], 2 * _SCOUTS + 1)[1::2], key=contrast)
-    return best if contrast(best) > _EVEN else usual
+    best = max(np.linspace(ends[0], ends[1], 2 * _TRIALS + 1)[1::2], key=contrast)
+    return best if contrast(best) > _UNIFORM else usual
 
 
 def draw_slice(
@@ -108,19 +115,19 @@ def draw_map(
     *,
     code_units: bool = False,
 ) -> tuple[float, u.UnitBase]:
-    """Returns the unit of the axes, in cm and by name."""
+    """Draw values on a logarithmic scale of colours. Returns the size in cm of the axes' unit, and that unit."""
     sides = np.ptp(frame[list(plane)], axis=1)
     thresholds = {} if code_units else {u.Mpc: 2, u.kpc: 2, u.pc: 0.2, u.au: 2}
     unit = next((unit for unit, least in thresholds.items() if sides[0] * u.cm >= least * unit), u.cm)
     known = values[np.isfinite(values)]
     scale, peak = unit.to(u.cm), known.max(initial=0) or 1.0
-    floor = max(known.min() if known.size else 0, peak / 10**decades)
-    if known.any() and floor > peak / 2:  # a nearly even map takes the middle of the colours
-        floor, peak = np.sqrt(floor) * np.sqrt(peak) * np.sqrt([0.5, 2])
+    lowest = max(known.min() if known.size else 0, peak / 10**decades)
+    if known.any() and lowest > peak / 2:  # a nearly even map takes the middle of the colours
+        lowest, peak = np.sqrt(lowest) * np.sqrt(peak) * np.sqrt([0.5, 2])
     extent = (*frame[plane[0]] / scale, *frame[plane[1]] / scale)
     style: dict[str, Any] = {"origin": "lower", "cmap": colours, "interpolation": "bilinear"}
     style["aspect"] = "auto" if sides.max() > 5 * sides.min() else "equal"
-    picture = axes.imshow(np.maximum(values, floor), extent=extent, norm=LogNorm(floor, peak), **style)
+    picture = axes.imshow(np.maximum(values, lowest), extent=extent, norm=LogNorm(lowest, peak), **style)
     axes.figure.colorbar(picture, ax=axes, label=label)
     names = [f"${'xyz'[axis]}$" for axis in plane]
     across, up = (f"{name} [code units]" if code_units else figures.label(name, unit) for name in names)

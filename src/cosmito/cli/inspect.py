@@ -1,4 +1,4 @@
-"""`cosmito info`, `plot` and `merge`."""
+"""`cosmito info` and `plot`, which take either a snapshot or the output of an MHD code."""
 
 import json
 from pathlib import Path
@@ -7,10 +7,11 @@ from typing import Annotated, Any
 import typer
 
 from cosmito.cli import options, outputs
-from cosmito.cli.session import leads, say
+from cosmito.cli.session import is_first_rank, say
 from cosmito.core.models import model_of
 from cosmito.errors import InputError, choose
 
+#: Each kind of figure, with the method of Snapshot that draws it, if one does.
 _FIGURES = {"summary": "", "sed": "plot_sed", "particles": "plot_particles"}
 
 
@@ -27,7 +28,7 @@ Settings = Annotated[
 
 
 def _is_mhd(path: Path, for_gas: dict[str, Any], for_snapshots: dict[str, Any]) -> bool:
-    """Also refuse the options, given by their names, that are for the other kind of file."""
+    """Whether a path is the output of an MHD code. Options that are for the other kind of file are refused."""
     from cosmito.cli.mhd_files import is_mhd
 
     mhd = is_mhd(path)
@@ -46,7 +47,7 @@ def info(
     settings: Settings = None,
 ) -> None:
     """Summarise a snapshot, or say what MHD output holds and what loading it needs."""
-    if not leads():
+    if not is_first_rank():
         return
     from cosmito.storage.folder import Folder
 
@@ -55,7 +56,7 @@ def info(
     if _is_mhd(path, {"set": settings or None}, {"configuration": configuration}):
         from cosmito.cli.mhd_files import describe
 
-        describe(path, settings)
+        say(describe(path, settings))
         return
     snapshots, checkpoints = (Folder(path).files(kind) for kind in ("snapshot", "checkpoint"))
     if checkpoints and not snapshots and not configuration:
@@ -72,7 +73,7 @@ def info(
 
 
 def _progress(checkpoints: list[Path]) -> str:
-    """How far the latest readable checkpoint got. Packets cross a stretch of time one by one, not in step."""
+    """How far the latest readable checkpoint got. Packets cross an interval of time one by one, not in step."""
     from cosmito.storage.snapshot_file import DamagedFileError, read_header
 
     for path in reversed(checkpoints):
@@ -120,7 +121,7 @@ def plot(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Draw the gas, the cosmic rays and their spectra; or slices of MHD output."""
-    if not leads():
+    if not is_first_rank():
         return
     from cosmito.cli.summary_figure import summary_figure
 
@@ -137,31 +138,10 @@ def plot(
     if mhd:
         from cosmito.cli.mhd_files import draw
 
-        draw(path, settings, centre and options.quantities([centre], "--centre"), width, output)
+        draw(path, settings, options.vector(centre, "--centre"), width, output)
     else:
         snapshot, method = options.open_snapshot(path, gas), _FIGURES[kind]
         chosen = options.selection(process, species, origin, source) | options.given(distance=distance)
         figure = getattr(snapshot, method)(**chosen).figure if method else summary_figure(snapshot, **chosen)
         outputs.save_figure(figure, output)
     say(f"Wrote {output}")
-
-
-def merge(
-    paths: Annotated[
-        list[Path], typer.Argument(metavar="SNAPSHOTS...", help="Snapshot files or output folders.")
-    ],
-    output: Annotated[Path, options.output("The merged snapshot; by default merged.h5.", "FILE")] = Path(
-        "merged.h5"
-    ),
-    overwrite: options.Overwrite = False,
-) -> None:
-    """Combine runs that differ only in their seeds."""
-    if not leads():
-        return
-    from cosmito.results import merging
-
-    outputs.require_free([output], overwrite)
-    merged = merging.merge(paths)
-    with outputs.drafting(output) as draft:
-        merged.write(draft, overwrite=True)
-    say(f"{merged}\n\nWrote {output}")

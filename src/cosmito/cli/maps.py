@@ -9,7 +9,7 @@ import typer
 
 from cosmito.cli import options, outputs
 from cosmito.cli.options import flag, text
-from cosmito.cli.session import leads, say
+from cosmito.cli.session import is_first_rank, say
 
 #: The fraction of the emission that an image frames, unless it is given a width.
 _FRAMED = 0.99
@@ -51,7 +51,7 @@ def _write_map(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Call a `method` of the snapshot. The keywords are the options that both commands have."""
-    if not leads():
+    if not is_first_rank():
         return
     files = output or [default_file]
     outputs.require_free(files, overwrite)
@@ -68,7 +68,7 @@ def _write_map(
             f"The frame is fitted to hold at least {_FRAMED:.0%} of the emission. Choose another with --width."
         )
     for file in files:
-        with outputs.drafting(file) as draft:
+        with outputs.atomic_write(file) as draft:
             result.write(draft, overwrite=True)
         say(f"Wrote {file}")
 
@@ -106,7 +106,7 @@ def image(
         distance=distance,
         redshift=redshift,
         direction=options.numbers_or_word(direction, "--direction"),
-        centre=centre and _vector(centre, "--centre"),
+        centre=options.vector(centre, "--centre"),
         width=width,
         _framed_fraction=_FRAMED if width is None else None,
         pixels=options.numbers_or_word(pixels, "--pixels"),
@@ -117,7 +117,7 @@ def image(
 @_with_shared_options
 def skymap(
     *,
-    observer: Annotated[str, text("The observer's position, such as '[-8.2, 0, 0] kpc'.", "VECTOR")],
+    observer: options.Observer,
     nside: Annotated[int | None, text("HEALPix resolution, a power of two.", "N")] = None,
     towards: Annotated[str | None, text("The direction of longitude 0; by default 'x'.", "AXIS")] = None,
     **shared: Any,
@@ -127,12 +127,8 @@ def skymap(
     By default it is saved as skymap.fits.
     """
     view = options.given(
-        observer=_vector(observer, "--observer"),
+        observer=options.vector(observer, "--observer"),
         nside=nside,
         towards=options.numbers_or_word(towards, "--towards"),
     )
     _write_map("sky_map", view, Path("skymap.fits"), **shared)
-
-
-def _vector(value: str, name: str) -> Any:
-    return options.quantities([value], name).squeeze()

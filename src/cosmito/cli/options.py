@@ -51,7 +51,9 @@ Beaming = Annotated[
 ]
 PerNucleon = Annotated[bool, flag("--per-nucleon", "The energies of particles are per nucleon.")]
 TableFile = Annotated[Path | None, output("Save as ECSV instead of printing.", "FILE")]
-Oscillated = Annotated[bool, flag("--oscillated", "Give neutrinos' flavours far from the source.")]
+Errors = Annotated[bool, flag("--errors", "Add Monte Carlo errors.")]
+Count = Annotated[bool, flag("--count", "In a band, count photons instead of energy.")]
+Observer = Annotated[str, text("The observer's position, such as '[-8.2, 0, 0] kpc'.", "VECTOR")]
 
 
 def listed(values: list[str] | None) -> list[str] | None:
@@ -74,14 +76,22 @@ def quantities(values: list[str], name: str) -> Any:
         ) from None
 
 
+def vector(value: str | None, name: str) -> Any:
+    """A quantity from text such as "[1, 0, 0] pc", or None if the option was not used."""
+    return None if value is None else quantities([value], name).squeeze()
+
+
 def numbers_or_word(value: str | None, name: str) -> Any:
+    """The numbers in text such as "1, 1, 0". A word such as "-x" is returned as it is."""
     if value is None or not any(map(str.isdigit, value)):
         return value
     return quantities([f"[{value.strip('[]() ')}]"], name).squeeze().value.tolist()
 
 
 def beaming(value: str | None) -> dict[str, Any]:
-    return {} if value is None else {"beaming": value.strip().lower() not in ("off", "false", "no") and value}
+    if value is None:
+        return {}
+    return {"beaming": False if value.strip().lower() in ("off", "false", "no") else value}
 
 
 def given(**options: Any) -> dict[str, Any]:
@@ -100,13 +110,11 @@ def selection(processes: Processes, species: Species, origin: Origin, source: So
 def region(radius: str | None, centre: str | None) -> dict[str, Any]:
     from cosmito.core.regions import Sphere
 
-    if radius is None and centre is not None:
+    if radius is not None:
+        return {"region": Sphere(radius, quantities([centre], "--centre") if centre else 0)}
+    if centre is not None:
         raise InputError("--centre needs --radius.")
-    return (
-        {}
-        if radius is None
-        else {"region": Sphere(radius, quantities([centre], "--centre") if centre else 0)}
-    )
+    return {}
 
 
 def open_snapshot(path: Path, gas_file: Path | None = None) -> "Snapshot":

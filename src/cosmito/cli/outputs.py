@@ -13,9 +13,9 @@ from cosmito.errors import InputError
 from cosmito.observe import figures
 
 
-def require_free(paths: Iterable[Path], overwrite: bool) -> None:
-    """Refuse, before any work is done, what could not be written after it."""
-    for path in paths:
+def require_free(paths: Iterable[Path | None], overwrite: bool) -> None:
+    """Refuse, before any work is done, what could not be written after it. None stands for no file."""
+    for path in filter(None, paths):
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is not an ordinary file. Give the name of a file.")
         if os.path.lexists(path) and not overwrite:
@@ -30,6 +30,13 @@ def require_figure(path: Path) -> None:
         raise InputError(f"The name of the figure {path} must end in one of {', '.join(figures.SUFFIXES)}.")
 
 
+def holds_run(folder: Path) -> bool:
+    """Whether a folder has snapshots or checkpoints in it."""
+    from cosmito.storage.folder import Folder
+
+    return any(Folder(folder).files(kind) for kind in ("snapshot", "checkpoint"))
+
+
 def unused_folder(name: str) -> Path:
     """`name`, or else the first of name-2, name-3 and so on that does not exist."""
     names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
@@ -37,8 +44,8 @@ def unused_folder(name: str) -> Path:
 
 
 @contextlib.contextmanager
-def drafting(path: Path) -> Iterator[Path]:
-    """Yields a name to write to, which becomes `path` if all goes well."""
+def atomic_write(path: Path) -> Iterator[Path]:
+    """Yield a temporary name to write to, which becomes `path` if all goes well."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".draft-{os.getpid()}{path.suffix}")
     try:
@@ -51,7 +58,7 @@ def drafting(path: Path) -> Iterator[Path]:
 
 
 def save_figure(figure: Any, path: Path) -> None:
-    with drafting(path) as draft:
+    with atomic_write(path) as draft:
         figure.savefig(draft)
 
 
@@ -59,7 +66,7 @@ def save_table(table: Any, path: Path) -> None:
     """As ECSV, with commas if the name ends in .csv; or as FITS."""
     suffix = path.suffix.lower()
     style = {"format": "ascii.ecsv", "delimiter": "," if suffix == ".csv" else " "}
-    with drafting(path) as draft:
+    with atomic_write(path) as draft:
         table.write(draft, overwrite=True, **({"format": "fits"} if suffix == ".fits" else style))
 
 
@@ -75,6 +82,7 @@ def show_or_save(table: Any, heading: str, path: Path | None) -> None:
 
 
 def in_years(seconds: float) -> str:
+    """A time in yr, kyr, Myr or Gyr."""
     from cosmito.core.constants import YEAR
 
     power = min(max(int(math.log10(abs(seconds) / YEAR * 1.0001 or 1) // 3), 0), 3)

@@ -12,10 +12,10 @@ from cosmito.core.models import model_of
 if TYPE_CHECKING:
     from cosmito.results.snapshot import Snapshot
     from cosmito.runfile.job import Job, Report
-    from cosmito.storage.folder import Folder
 
 SPECTRUM_FILE, FIGURE_FILE = "spectrum.ecsv", "summary.png"
-#: After an MPI run one rank reads the packets, at this many bytes each, if they fit in this fraction of its node.
+#: After an MPI run, one rank reads all the packets for the report. It needs about this many bytes for each, and
+#: may take this fraction of its node's memory.
 _REPORT_BYTES, _REPORT_FRACTION = 500, 0.1
 
 
@@ -55,6 +55,7 @@ def run(
 
 
 def prepare(file: Path, changes: dict[str, Any]) -> "Job":
+    """Read a run file, and give it the default output folder if it names none."""
     from cosmito.parallel.ranks import world
     from cosmito.runfile.job import read_job
     from cosmito.text.paths import as_path
@@ -72,21 +73,18 @@ def _check(job: "Job", file: Path) -> None:
     forecast = world().together(lambda: job.forecast(warns=True))
     folder, plan = Folder(job.options["output"]), job.plan
     outputs.require_free([folder.path / SPECTRUM_FILE], overwrite=True)
-    in_use = " (holds a run: add --resume or --overwrite)" * (_holds_run(folder) and not _replaces(job))
+    in_use = outputs.holds_run(folder.path) and not _may_reuse_folder(job)
+    advice = " (holds a run: add --resume or --overwrite)" * in_use
     memory = f"about {forecast.memory / 1e9:.2g} GB of the {machine.node_memory() / 1e9:.3g} GB on this node"
     rows = [
         ["packets", f"{plan.primaries} primaries; about {forecast.packets:.2g} in all"],
         ["memory", memory],
-        ["snapshots", f"{len(plan.outputs)}, in {folder.path}{in_use}"],
+        ["snapshots", f"{len(plan.outputs)}, in {folder.path}{advice}"],
     ]
     say(f"{file} is valid. Nothing was run.\n{outputs.aligned(rows, flush_left=2)}")
 
 
-def _holds_run(folder: "Folder") -> bool:
-    return bool(folder.files("snapshot") or folder.files("checkpoint"))
-
-
-def _replaces(job: "Job") -> bool:
+def _may_reuse_folder(job: "Job") -> bool:
     return bool(job.options.get("resume") or job.options.get("overwrite"))
 
 
@@ -99,29 +97,29 @@ def carry_out(job: "Job") -> None:
     wanted = {SPECTRUM_FILE: job.report.spectrum, FIGURE_FILE: job.report.figure}
 
     def make_room() -> None:
-        earlier = _holds_run(folder)
-        if not earlier or _replaces(job):  # otherwise the run itself says what to do
+        earlier = outputs.holds_run(folder.path)
+        if not earlier or _may_reuse_folder(job):  # otherwise the run itself says what to do
             paths = [folder.path / name for name in wanted if wanted[name]]
             outputs.require_free(paths, bool(job.options.get("overwrite") or earlier))
         if earlier and job.options.get("overwrite"):
-            job.forecast(warns=False)  # a run that is refused loses nothing
+            job.forecast(warns=False)  # so that nothing is deleted for a run that will be refused
             for name in wanted:  # they would pass for results of the new run
                 (folder.path / name).unlink(missing_ok=True)
 
-    def written() -> list[tuple[str, int]]:
+    def snapshot_stamps() -> list[tuple[str, int]]:
         files = folder.files("snapshot") if job.options.get("resume") else []
         return [(path.name, path.stat().st_mtime_ns) for path in files]
 
     ranks.first(make_room)
-    before = ranks.first(written)
+    before = ranks.first(snapshot_stamps)
     snapshot = job.run()
-    if before and before == ranks.first(written):
+    if before and before == ranks.first(snapshot_stamps):
         say(f"The run in {folder.path} was already finished, so there was nothing to resume.\n")
     ranks.first(lambda: _report(snapshot, job.report, folder.path))
 
 
 def _report(snapshot: "Snapshot", report: "Report", folder: Path) -> None:
-    if not _fits(snapshot):
+    if not _fits_in_memory(snapshot):
         say(f"The run is finished, and its snapshots are in {folder}.")
         note(
             "It is too large for one rank to summarise. On a node with enough memory, use "
@@ -147,7 +145,7 @@ def _report(snapshot: "Snapshot", report: "Report", folder: Path) -> None:
         say(f"Figure:    {folder / FIGURE_FILE}")
 
 
-def _fits(snapshot: "Snapshot") -> bool:
+def _fits_in_memory(snapshot: "Snapshot") -> bool:
     """Whether the packets are in memory already, or may be read."""
     from cosmito.parallel import machine
     from cosmito.storage.snapshot_file import read_header

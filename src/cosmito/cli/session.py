@@ -1,4 +1,4 @@
-"""How a command speaks and ends: plain lines, short failures, and one voice for all the ranks of an MPI launch."""
+"""A command's printing, error messages and exit status. Under MPI, only the first rank prints."""
 
 import contextlib
 import io
@@ -16,7 +16,7 @@ import typer
 from cosmito.errors import CosmitoError, InputError, RunStopped, printable
 
 #: Seconds that a rank which has failed waits to learn whether all the others have too.
-_PATIENCE = 5.0
+_FAILURE_TIMEOUT = 5.0
 
 
 class Status(IntEnum):
@@ -31,18 +31,18 @@ class Status(IntEnum):
     PIPE_CLOSED = 141
 
 
-def say(text: object = "") -> None:
+def say(text: object) -> None:
     """Print a result. Control characters are escaped, and nothing is markup."""
     print(printable(text), flush=True)
 
 
 def note(text: object) -> None:
-    """Print beside the results, where a pipe does not take it."""
+    """Print to standard error, so that the text stays out of piped results."""
     with contextlib.suppress(OSError):
         print(printable(text), file=sys.stderr, flush=True)
 
 
-def leads() -> bool:
+def is_first_rank() -> bool:
     """Whether this is the process that prints and writes."""
     from cosmito.parallel.ranks import world
 
@@ -55,10 +55,11 @@ class Session:
     def __init__(self) -> None:
         self._stack = contextlib.ExitStack()
         self._ranks: Any = None
-        #: A channel for failures, apart from that on which the other ranks may be waiting.
+        #: A communicator for failures, apart from the one on which the other ranks may be waiting.
         self._failures: Any = None
 
     def guard(self, command: Callable[[], None]) -> int:
+        """Carry out a command, report any failure, and return the exit status."""
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):
                 stream.reconfigure(errors="backslashreplace")
@@ -77,7 +78,7 @@ class Session:
         return Status.DONE
 
     def join(self) -> None:
-        """Meet the other ranks, if there are any, and fall silent unless this is the first."""
+        """Join the other ranks, if there are any, and silence all but the first."""
         from cosmito.parallel.ranks import world
 
         self._ranks = ranks = world()
@@ -88,7 +89,7 @@ class Session:
             warnings.showwarning = lambda *warning: None
 
     def _fail(self, status: Status, message: str) -> int:
-        """If all ranks have failed, the first speaks for them. Otherwise this one speaks, and ends them all."""
+        """If all ranks have failed, the first prints the message. Otherwise this one does, and aborts them all."""
         together = self._failures is None or self._all_have_failed()
         if message and not (together and self._ranks and self._ranks.rank):
             note(f"cosmito: {message}" if together else f"cosmito, rank {self._ranks.rank}: {message}")
@@ -97,7 +98,7 @@ class Session:
         return status
 
     def _all_have_failed(self) -> bool:
-        request, deadline = self._failures.Ibarrier(), time.monotonic() + _PATIENCE
+        request, deadline = self._failures.Ibarrier(), time.monotonic() + _FAILURE_TIMEOUT
         while not request.Test():
             if time.monotonic() > deadline:
                 return False

@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING, Annotated, Any
 
 from cosmito.cli import options, outputs
-from cosmito.cli.session import leads
+from cosmito.cli.session import is_first_rank
 from cosmito.errors import InputError, choose, printable
 from cosmito.version import __version__
 
@@ -45,9 +45,11 @@ def spectrum(
     species: options.Species = None,
     origin: options.Origin = None,
     source: options.Sources = None,
-    errors: Annotated[bool, options.flag("--errors", "Add Monte Carlo errors.")] = False,
-    count: Annotated[bool, options.flag("--count", "In bands, count photons instead of energy.")] = False,
-    oscillated: options.Oscillated = False,
+    errors: options.Errors = False,
+    count: options.Count = False,
+    oscillated: Annotated[
+        bool, options.flag("--oscillated", "Give neutrinos' flavours far from the source.")
+    ] = False,
     window: Annotated[
         str | None, options.text("Average escapes over this last stretch of the run.", "TIME")
     ] = None,
@@ -63,7 +65,7 @@ def spectrum(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Print or save a spectrum of photons, neutrinos or particles."""
-    if not leads():
+    if not is_first_rank():
         return
     from cosmito.runfile.calls import keywords
 
@@ -71,16 +73,14 @@ def spectrum(
     name, *default_range = _KINDS[kind]
     chosen = options.selection(process, species, origin, source)
     chosen |= options.given(distance=distance, unit=unit, count=count, oscillated=oscillated, window=window)
-    chosen |= options.given(
-        absorption=absorption, thermal=thermal, redshift=redshift, per_nucleon=per_nucleon
-    ) | options.region(radius, centre)
-    chosen |= options.given(direction=options.numbers_or_word(direction, "--direction")) | options.beaming(
-        beaming
-    )
+    chosen |= options.given(absorption=absorption, thermal=thermal, redshift=redshift)
+    chosen |= options.given(per_nucleon=per_nucleon) | options.region(radius, centre)
+    chosen |= options.given(direction=options.numbers_or_word(direction, "--direction"))
+    chosen |= options.beaming(beaming)
     asked = (lowest, highest, per_decade)
     if energy and asked != (None, None, None):
         raise InputError("Give either --energy, or a range with --min, --max and --per-decade.")
-    outputs.require_free([output] if output else [], overwrite)
+    outputs.require_free([output], overwrite)
 
     snapshot = options.open_snapshot(path)
     method = getattr(snapshot, name)
@@ -132,6 +132,7 @@ def _heading(kind: str, table: "QTable", chosen: dict[str, Any]) -> str:
 
 
 def _range(lowest: Any, highest: Any, per_decade: Any) -> Any:
+    """Energies, frequencies, wavelengths or rigidities that are evenly spaced in the logarithm."""
     import astropy.units as u
     import numpy as np
 
@@ -148,7 +149,7 @@ def _range(lowest: Any, highest: Any, per_decade: Any) -> Any:
         raise InputError(
             f"--max must exceed --min, and --per-decade must give from 1 to {_MOST_ENERGIES} rows."
         )
-    first = list(low.columns().values())[-1][0]  # in the form that it was given
+    first = list(low.columns().values())[-1][0]  # in the form in which it was given
     last = (high.erg[-1] * u.erg).to(first.unit, u.spectral())
     return np.geomspace(first.value, last.value, max(round(decades * per_decade), 1) + 1) * first.unit
 

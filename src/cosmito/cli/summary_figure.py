@@ -29,7 +29,7 @@ from cosmito.processes import spallation
 from cosmito.results.snapshot import Snapshot
 
 _PIXELS = 160
-#: A pixel takes the narrowest of these Gaussians, in pixels, that spans this many packets.
+#: A pixel is smoothed with the narrowest Gaussian of these widths, in pixels, that spans this many packets.
 _WIDTHS, _NEIGHBOURS = (1, 1.5, 2.2, 3.3, 5), 25
 #: The fraction of the energy that may lie beyond each edge of the frame, and the most packets that decide it.
 _OUTSIDE, _FRAMING_PACKETS = 0.005, 200_000
@@ -43,7 +43,7 @@ def summary_figure(
     processes: Any = "all",
     **selection: Any,
 ) -> Figure:
-    """Maps look down the z axis. Gas that is uniform, or cannot be found, gives way to a view from the side."""
+    """The maps look down z. If the gas is uniform or missing, its panel shows the cosmic rays along y instead."""
     model, records = model_of(snapshot), records_of(snapshot.packets)
     chosen = Selection(**selection)
     records = selected(records, chosen.mask(records))
@@ -111,6 +111,8 @@ def _frame(position: Floats, energy: Floats, gas: GasModel | None) -> Floats:
 
 
 def _draw_cosmic_rays(axes: Axes, position: Floats, energy: Floats, frame: Floats, upward: int) -> None:
+    """A map of the kinetic energy per area, which is smoothed more where there are fewer packets."""
+
     def binned(weights: Floats | None) -> Array:
         return np.histogram2d(
             position[:, upward], position[:, 0], _PIXELS, frame[[upward, 0]], weights=weights
@@ -122,8 +124,8 @@ def _draw_cosmic_rays(axes: Axes, position: Floats, energy: Floats, frame: Float
     for width in _WIDTHS[-2::-1]:
         sharper = gaussian_filter(total, width)
         variance = gaussian_filter(squares, width / np.sqrt(2), truncate=6) / (4 * np.pi * width**2)
-        trust = np.clip(sharper**2 / (_NEIGHBOURS * variance + 1e-6 * column**2 + 1e-300), 0, 1) ** 2
-        column += trust * (sharper - column)
+        blend = np.clip(sharper**2 / (_NEIGHBOURS * variance + 1e-6 * column**2 + 1e-300), 0, 1) ** 2
+        column += blend * (sharper - column)
     area = np.ptp(frame[0]) * np.ptp(frame[upward]) / _PIXELS**2
     label = figures.label("kinetic energy per area", u.erg / u.cm**2)
     draw_map(axes, column / area, frame, (0, upward), "inferno", label)

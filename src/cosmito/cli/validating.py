@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cosmito.cli import options, outputs
-from cosmito.cli.session import Status, leads, note, say
+from cosmito.cli.session import Status, is_first_rank, note, say
 from cosmito.errors import InputError, RunError, choose
 from cosmito.version import __version__
 
@@ -39,9 +39,8 @@ def validate(
 
     problems = _chosen(names, gas)
     if list_only:
-        say(
-            outputs.aligned([[name, base.title(problem)] for name, problem in problems.items()], flush_left=2)
-        )
+        titles = [[name, base.title(problem)] for name, problem in problems.items()]
+        say(outputs.aligned(titles, flush_left=2))
         return
     folder = world().first(lambda: output or outputs.unused_folder("cosmito-validation"))
     files = [folder / name for name in (TABLE_FILE, *(f"{name}.png" for name in problems))]
@@ -61,7 +60,7 @@ def validate(
         rows += [
             {"problem": name, **_columns(check), "passed": check.passed, **facts} for check in trial.checks
         ]
-        if leads():
+        if is_first_rank():
             _save(trial, rows, folder / f"{name}.png")
 
     missed = [row["problem"] for row in rows if not row["passed"]]
@@ -69,12 +68,13 @@ def validate(
         f"{len(rows) - len(missed)} of {len(rows)} checks passed. The figures and {TABLE_FILE} are in {folder}."
     )
     if missed:
-        if leads():
+        if is_first_rank():
             note(f"cosmito: missed a bound in {', '.join(dict.fromkeys(missed))}.")
         raise typer.Exit(Status.MISSED)
 
 
 def _chosen(names: list[str] | None, gas_file: Path | None) -> "dict[str, Problem]":
+    """The problems that are named, or all. If none of them uses `gas_file`, those that do are added."""
     from cosmito.parallel.ranks import world
     from cosmito.runfile.job import read_gas
     from cosmito.validation import base, field_lines, well_mixed
@@ -88,15 +88,14 @@ def _chosen(names: list[str] | None, gas_file: Path | None) -> "dict[str, Proble
             raise InputError(f"--gas {gas_file}: {error}") from None
         if field_lines.has_lines_everywhere(field_lines.still_periodic_snapshot(gas)):
             extra["field_line_spread"] = field_lines.spread_in_snapshot(gas)
-        elif leads():
+        elif is_first_rank():
             note(
                 f"cosmito: B = 0 in part of the gas of {gas_file}, so its spread has no exact answer. "
                 "snapshot_box checks only uniformity, and field_line_spread keeps to a generated box."
             )
     known |= extra
-    chosen = {
-        name: known[name] for name in (choose(n, known, "problem") for n in options.listed(names) or known)
-    }
+    wanted = [choose(name, known, "problem") for name in options.listed(names) or known]
+    chosen = {name: known[name] for name in wanted}
     return chosen if chosen.keys() & extra.keys() else chosen | extra
 
 

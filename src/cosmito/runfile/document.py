@@ -1,4 +1,4 @@
-"""From the text of a run file to its tables, forgiving the slips that have only one meaning."""
+"""From the text of a run file to its tables, repairing the mistakes that can have only one meaning."""
 
 import re
 import tomllib
@@ -9,7 +9,7 @@ from cosmito.errors import InputError
 from cosmito.text.files import read_text
 
 _MOST_BYTES, _MOST_REPAIRS, _DEEPEST = 2**24, 300, 12
-# What word processors and web pages put in the place of quotes, spaces and minus signs.
+# What word processors and web pages put in place of quotes, spaces and minus signs.
 _TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u00a0\u202f\u2212\u2013", '"""\'\'  --', "\u200b")
 _TEXT_OR_COMMENT = re.compile(r"""("[^"]*"|'[^']*'|#.*)""")
 _VALUE_REPAIRS: list[tuple[str, Any]] = [
@@ -30,9 +30,9 @@ def parse_document(text: str, label: str) -> dict[str, Any]:
         try:
             return _checked(tomllib.loads("\n".join(lines)), label)
         except tomllib.TOMLDecodeError as error:
-            place = re.search(r" \(at (?:line (\d+).*|end of document)\)$", str(error))
-            cause = str(error)[: place.start()] if place else str(error)
-            index = int(place[1]) - 1 if place and place[1] else text.rstrip().count("\n")
+            location = re.search(r" \(at (?:line (\d+).*|end of document)\)$", str(error))
+            cause = str(error)[: location.start()] if location else str(error)
+            index = int(location[1]) - 1 if location and location[1] else text.rstrip().count("\n")
         except InputError:
             raise
         except (RecursionError, ValueError):
@@ -69,6 +69,7 @@ def _advice(line: str, cause: str) -> str:
 
 
 def _checked(value: Any, label: str, depth: int = 0) -> Any:
+    """The value, unless it is nested so deeply that later recursion could overflow the stack."""
     if depth > _DEEPEST:
         raise InputError(f"{label} is nested too deeply. Check its brackets.")
     if isinstance(value, dict | list):

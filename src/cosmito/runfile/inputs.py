@@ -43,7 +43,7 @@ class Inputs:
         return literal if os.path.lexists(literal) else portable
 
     def pattern(self, given: Any, where: str) -> str:
-        """A path that may hold wildcards, which the run file's own folder does not."""
+        """A path that may hold wildcards. Any such characters in the name of the run file's folder are escaped."""
         path = self.path(given, where)
         if os.path.lexists(path) or not path.is_relative_to(self._folder):
             return str(path)

@@ -57,7 +57,7 @@ class Job:
         return preflight(problem_of(self.simulation), self.plan, self.simulation.seed, warns=warns)
 
     def run(self) -> Snapshot:
-        return (self.simulation.steady_state if self.plan.steady else self.simulation.run)(**self.options)
+        return _method(self.plan.steady)(self.simulation, **self.options)
 
 
 def run_file(path: str | Path, **changes: Any) -> Snapshot:
@@ -115,6 +115,7 @@ def read_gas(path: Path, **changes: Any) -> Gas:
 
 @contextlib.contextmanager
 def _naming(path: Path) -> Iterator[None]:
+    """Start the message of any InputError with the run file's path."""
     try:
         yield
     except InputError as error:
@@ -132,14 +133,18 @@ def _top_level(document: Table) -> Table:
     return given
 
 
+def _method(steady: bool) -> Callable[..., Snapshot]:
+    return Simulation.steady_state if steady else Simulation.run
+
+
 def _run_options(value: Any, inputs: Inputs, changes: Table) -> tuple[bool, Table]:
     """Whether a steady state is wanted, and the keywords of the method that runs it."""
     table = dict(as_table(value, "run"))
     steady = as_switch(take(table, "steady_state", "run") or False, "run.steady_state")
-    method = Simulation.steady_state if steady else Simulation.run
+    method = _method(steady)
 
     def advice(key: str) -> str | None:
-        if key in keywords(Simulation.run if steady else Simulation.steady_state):
+        if key in keywords(_method(not steady)):
             return f"It needs steady_state = {str(not steady).lower()}."
         return misplaced(key)
 
@@ -150,11 +155,12 @@ def _run_options(value: Any, inputs: Inputs, changes: Table) -> tuple[bool, Tabl
         options["output"] = inputs.path(options["output"], "run.output")
     if "focus" in options:
         options["focus"] = Parts(inputs).made({"focus": options["focus"]}, "run")["focus"]
-    later = {key: value for key, value in changes.items() if key not in keywords(Simulation)}
-    for rivals in ({"packet_count", "packet_rate"}, {"resume", "overwrite"}):
-        if not rivals.isdisjoint(later):
-            options = {key: value for key, value in options.items() if key not in rivals}
-    options = arguments(method, options | later, "run", advice=advice)
+    # A change replaces the file's value, and also any key of the file that it could not go with.
+    changed = {key: value for key, value in changes.items() if key not in keywords(Simulation)}
+    for exclusive in ({"packet_count", "packet_rate"}, {"resume", "overwrite"}):
+        if not exclusive.isdisjoint(changed):
+            options = {key: value for key, value in options.items() if key not in exclusive}
+    options = arguments(method, options | changed, "run", advice=advice)
     return steady, options | {key: _duration(options[key]) for key in _WALL_CLOCK.keys() & options.keys()}
 
 
@@ -169,6 +175,7 @@ def _duration(value: Any) -> Any:
 
 
 def _with_times(given: Table, key: str, gas: Gas) -> Table:
+    """The keywords, with a word such as "last_snapshot" under `key` replaced by that time of the gas."""
     index = _SERIES_TIMES.get(canonical(given[key])) if isinstance(given.get(key), str) else None
     if index is None:
         return given
@@ -184,9 +191,8 @@ def _plan(simulation: Simulation, steady: bool, options: Table) -> Plan:
             check(options[key], key, units.TIME._replace(example="11.5 h"))
     if options.get("resume") and options.get("overwrite"):
         raise InputError("resume cannot go with overwrite. Choose one.")
-    method = Simulation.steady_state if steady else Simulation.run
     planner: Callable[..., Plan] = plan_steady_state if steady else plan_run
-    values = {name: options.get(name, each.default) for name, each in keywords(method).items()}
+    values = {name: options.get(name, each.default) for name, each in keywords(_method(steady)).items()}
     return planner(
         problem_of(simulation), **{name: values[name] for name in keywords(planner) if name in values}
     )

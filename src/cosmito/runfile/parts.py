@@ -231,7 +231,7 @@ def _process(value: Any, where: str) -> Any:
 
 
 def _parameters(function: Callable[..., Any], value: Any, where: str) -> Table:
-    """A function's parameters in its own letter case. It reports those that it does not have."""
+    """The parameters, spelled as the function spells them. Unknown ones are kept, for its model to report."""
     names = list(keywords(function)) if isinstance(function, FunctionType) else []
     forms = list(map(canonical, names))
     others = [key for key in as_table(value, where) if forms.count(canonical(key)) != 1]
@@ -239,6 +239,7 @@ def _parameters(function: Callable[..., Any], value: Any, where: str) -> Table:
 
 
 def _each(make: Callable[[Any, str], Any], value: Any, where: str) -> list[Any]:
+    """Make each item of a list. A single value stands for a list of one."""
     if not isinstance(value, list):
         return [make(value, where)]
     return [make(item, f"{where}[{index}]") for index, item in enumerate(value)]
@@ -254,7 +255,7 @@ def _comes_from_cells(value: Any) -> bool:
 
 
 def misplaced(key: str) -> str | None:
-    """In TOML a key belongs to the heading above it, however many blank lines lie between."""
+    """Advice for a top-level key that is under a heading. In TOML, blank lines do not end a table."""
     if key in keywords(cosmito.Simulation):
         return "It belongs at the top of the file, above the first [heading]."
     return None
