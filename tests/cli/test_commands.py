@@ -208,6 +208,13 @@ def test_spectrum_on_the_terminal(cosmito, finished):
         assert "unit" in cosmito("spectrum", finished, "--energy", unclear, status=2)
 
 
+def test_a_spectrum_of_particles_covers_them_all_by_default(cosmito):
+    still(ball(2), energy=np.array([30, 3e6]), weight=1e40).write("s.h5")
+    cosmito("spectrum", "s.h5", "--kind", "particles", "-o", "t.ecsv")
+    table = QTable.read("t.ecsv")
+    assert u.isclose(np.sum(table["proton"] * (table["upper"] - table["lower"])), 2e40)
+
+
 def test_spectrum_names_its_quantity(cosmito, finished):
     radio = ["spectrum", finished, "--energy", "21 cm", "--distance", "1 kpc"]
     assert cosmito(*radio).startswith("Energy flux per unit photon energy")

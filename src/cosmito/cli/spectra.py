@@ -21,6 +21,8 @@ _KINDS = {
     "particles": ("particle_spectrum", "1 MeV", "1 PeV", 5),
     "escaped": ("escape_spectrum", "1 MeV", "1 PeV", 5),
 }
+#: These tables always have errors and, unless they are given a range, cover all their packets.
+_OF_PARTICLES = ("particles", "escaped")
 _MOST_ENERGIES = 100_000
 
 
@@ -86,17 +88,15 @@ def spectrum(
     method = getattr(snapshot, name)
     for option in chosen.keys() - keywords(method).keys():
         raise InputError(f"--{option.replace('_', '-')} has no meaning for --kind {kind}. Leave it out.")
-    # Tables of particles always have errors, and find their own range.
-    has_switch = "errors" in keywords(method)
     if energy:
         energies = options.quantities(energy, "--energy")
-    elif has_switch or asked != (None, None, None):
+    elif kind not in _OF_PARTICLES or asked != (None, None, None):
         energies = _range(
             *(usual if own is None else own for own, usual in zip(asked, default_range, strict=True))
         )
     else:
         energies = None
-    table = method(energies, **chosen, **options.given(errors=errors and has_switch))
+    table = method(energies, **chosen, **options.given(errors=errors))
     table.meta["quantity"] = heading = _heading(kind, table, chosen)
     outputs.show_or_save(described(table, snapshot, chosen), heading, output)
 
@@ -105,7 +105,7 @@ def _heading(kind: str, table: "QTable", chosen: dict[str, Any]) -> str:
     """What the numbers are, in words."""
     import astropy.units as u
 
-    if kind in ("particles", "escaped"):
+    if kind in _OF_PARTICLES:
         axis, symbol = table.colnames[0].replace("_", " "), "R" if "rigidity" in table.colnames else "T"
         return {
             "particles": f"Particles held, per unit {axis}, dN/d{symbol}",
