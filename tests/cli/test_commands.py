@@ -208,6 +208,13 @@ def test_spectrum_on_the_terminal(cosmito, finished):
         assert "unit" in cosmito("spectrum", finished, "--energy", unclear, status=2)
 
 
+def test_a_spectrum_of_particles_covers_them_all_by_default(cosmito):
+    still(ball(2), energy=np.array([30, 3e6]), weight=1e40).write("s.h5")
+    cosmito("spectrum", "s.h5", "--kind", "particles", "-o", "t.ecsv")
+    table = QTable.read("t.ecsv")
+    assert u.isclose(np.sum(table["proton"] * (table["upper"] - table["lower"])), 2e40)
+
+
 def test_spectrum_names_its_quantity(cosmito, finished):
     radio = ["spectrum", finished, "--energy", "21 cm", "--distance", "1 kpc"]
     assert cosmito(*radio).startswith("Energy flux per unit photon energy")
@@ -248,6 +255,20 @@ def test_the_slice_finds_structure_off_the_midplane():
     gas = cm.GridGas(density=density * u.cm**-3, magnetic_field=0, left_edge=-corner, right_edge=corner)
     panel = summary_figure(still(ball(50), gas=gas), photon_energy=[1, 10] * u.GeV).axes[0]
     assert panel.images[0].get_array().max() > 4
+
+
+def test_the_summary_leaves_out_slow_fragments_and_only_asking_for_them_warns(cosmito):
+    dense = GAS.replace('"1 cm-3"', '"10 cm-3"')
+    sources = SOURCE.replace("proton", "C12") + SOURCE.replace('"1 GeV"', '"10 MeV"')
+    Path("run.toml").write_text(text(run=RUN.replace("kyr", "Myr"), gas=dense, source=sources))
+    assert "may be far off" not in cosmito("run", "run.toml", "--packet-count", 1000)
+    assert "may be far off" in cosmito("spectrum", "run-output", "--kind", "particles", "--species", "B11")
+
+    snapshot = cm.read("run-output")
+    figure = summary_figure(snapshot, photon_energy=[1, 10] * u.GeV, species=["proton", "B11"])
+    lowest = {points.get_label(): points[0].get_xdata().min() for points in figure.axes[2].containers}
+    assert lowest["protons"] < 0.1  # GeV
+    assert 11 * 0.1 < lowest["B11"] < 5
 
 
 def test_plot(cosmito, finished):

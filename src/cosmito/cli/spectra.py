@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING, Annotated, Any
 
 from cosmito.cli import options, outputs
-from cosmito.cli.session import leads
+from cosmito.cli.session import is_first_rank
 from cosmito.errors import InputError, choose, printable
 from cosmito.version import __version__
 
@@ -21,6 +21,8 @@ _KINDS = {
     "particles": ("particle_spectrum", "1 MeV", "1 PeV", 5),
     "escaped": ("escape_spectrum", "1 MeV", "1 PeV", 5),
 }
+#: These tables always have errors and, unless they are given a range, cover all their packets.
+_OF_PARTICLES = ("particles", "escaped")
 _MOST_ENERGIES = 100_000
 
 
@@ -45,9 +47,11 @@ def spectrum(
     species: options.Species = None,
     origin: options.Origin = None,
     source: options.Sources = None,
-    errors: Annotated[bool, options.flag("--errors", "Add Monte Carlo errors.")] = False,
-    count: Annotated[bool, options.flag("--count", "In bands, count photons instead of energy.")] = False,
-    oscillated: options.Oscillated = False,
+    errors: options.Errors = False,
+    count: options.Count = False,
+    oscillated: Annotated[
+        bool, options.flag("--oscillated", "Give neutrinos' flavours far from the source.")
+    ] = False,
     window: Annotated[
         str | None, options.text("Average escapes over this last stretch of the run.", "TIME")
     ] = None,
@@ -63,7 +67,7 @@ def spectrum(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Print or save a spectrum of photons, neutrinos or particles."""
-    if not leads():
+    if not is_first_rank():
         return
     from cosmito.runfile.calls import keywords
 
@@ -71,32 +75,28 @@ def spectrum(
     name, *default_range = _KINDS[kind]
     chosen = options.selection(process, species, origin, source)
     chosen |= options.given(distance=distance, unit=unit, count=count, oscillated=oscillated, window=window)
-    chosen |= options.given(
-        absorption=absorption, thermal=thermal, redshift=redshift, per_nucleon=per_nucleon
-    ) | options.region(radius, centre)
-    chosen |= options.given(direction=options.numbers_or_word(direction, "--direction")) | options.beaming(
-        beaming
-    )
+    chosen |= options.given(absorption=absorption, thermal=thermal, redshift=redshift)
+    chosen |= options.given(per_nucleon=per_nucleon) | options.region(radius, centre)
+    chosen |= options.given(direction=options.numbers_or_word(direction, "--direction"))
+    chosen |= options.beaming(beaming)
     asked = (lowest, highest, per_decade)
     if energy and asked != (None, None, None):
         raise InputError("Give either --energy, or a range with --min, --max and --per-decade.")
-    outputs.require_free([output] if output else [], overwrite)
+    outputs.require_free([output], overwrite)
 
     snapshot = options.open_snapshot(path)
     method = getattr(snapshot, name)
     for option in chosen.keys() - keywords(method).keys():
         raise InputError(f"--{option.replace('_', '-')} has no meaning for --kind {kind}. Leave it out.")
-    # Tables of particles always have errors, and find their own range.
-    has_switch = "errors" in keywords(method)
     if energy:
         energies = options.quantities(energy, "--energy")
-    elif has_switch or asked != (None, None, None):
+    elif kind not in _OF_PARTICLES or asked != (None, None, None):
         energies = _range(
             *(usual if own is None else own for own, usual in zip(asked, default_range, strict=True))
         )
     else:
         energies = None
-    table = method(energies, **chosen, **options.given(errors=errors and has_switch))
+    table = method(energies, **chosen, **options.given(errors=errors))
     table.meta["quantity"] = heading = _heading(kind, table, chosen)
     outputs.show_or_save(described(table, snapshot, chosen), heading, output)
 
@@ -105,7 +105,7 @@ def _heading(kind: str, table: "QTable", chosen: dict[str, Any]) -> str:
     """What the numbers are, in words."""
     import astropy.units as u
 
-    if kind in ("particles", "escaped"):
+    if kind in _OF_PARTICLES:
         axis, symbol = table.colnames[0].replace("_", " "), "R" if "rigidity" in table.colnames else "T"
         return {
             "particles": f"Particles held, per unit {axis}, dN/d{symbol}",
@@ -132,6 +132,7 @@ def _heading(kind: str, table: "QTable", chosen: dict[str, Any]) -> str:
 
 
 def _range(lowest: Any, highest: Any, per_decade: Any) -> Any:
+    """Energies, frequencies, wavelengths or rigidities that are evenly spaced in the logarithm."""
     import astropy.units as u
     import numpy as np
 
@@ -148,7 +149,7 @@ def _range(lowest: Any, highest: Any, per_decade: Any) -> Any:
         raise InputError(
             f"--max must exceed --min, and --per-decade must give from 1 to {_MOST_ENERGIES} rows."
         )
-    first = list(low.columns().values())[-1][0]  # in the form that it was given
+    first = list(low.columns().values())[-1][0]  # in the form in which it was given
     last = (high.erg[-1] * u.erg).to(first.unit, u.spectral())
     return np.geomspace(first.value, last.value, max(round(decades * per_decade), 1) + 1) * first.unit
 
