@@ -68,6 +68,17 @@ def test_isotropic_electrons_shine_as_they_do_without_pitch_angles():
     assert snapshot.band_luminosity(BANDS, direction="x", beaming=False)["synchrotron"].sum() == 0
 
 
+@pytest.mark.parametrize("ordered_fraction", [0, 1e-9])
+def test_a_tangled_field_shines_equally_in_all_directions(ordered_fraction):
+    snapshot = still(DIPOLAR, "electron", "1 GeV")
+    gamma = (u.GeV / (const.m_e * const.c**2)).decompose() + 1
+    power = COUNT * 4 / 3 * const.sigma_T * const.c * gamma**2 * 25e-12 / (8 * math.pi) * u.erg / u.cm**3
+    options = {"band": True, "count": False, "processes": "synchrotron", "ordered_fraction": ordered_fraction}
+    for direction in ([0.8, 0.6, 0], [-0.8, 0.6, 0]):
+        flux = snapshot.image(BANDS, "1 kpc", direction=direction, pixels=8, **options).flux.sum()
+        assert u.isclose(4 * math.pi * u.kpc**2 * flux, power, rtol=0.002)
+
+
 def test_the_distribution_and_the_dipole_are_those_that_were_given():
     snapshot = still(DIPOLAR)
     table = snapshot.pitch_distribution(bins=4)

@@ -128,25 +128,26 @@ class Light:
     def _emitted(self, request: Request, sight: Sight) -> Iterator[tuple[Floats, Any]]:
         records, gas = self.scene.records, self.scene.model.local_gas()
         leptons = np.isin(records["species"], [kind.code for kind in LEPTONS]).any()
-        ordered = self._ordered if leptons and Synchrotron() in self.processes else 0
+        synchrotron = leptons and Synchrotron() in self.processes
+        ordered = self._ordered if synchrotron else 0
         if self.flavours:
             isotropic = neutrinos.emitters(
                 self.processes[0], self.flavours, oscillated=self.options.oscillated
             )
         else:
-            others = [process for process in self.processes if not (ordered and process == Synchrotron())]
+            others = [process for process in self.processes if process != Synchrotron()]
             isotropic = [emitter for process in others for emitter in process.emitters(gas.temperatures)]
         seen = self._chosen
         if self._beam_width:
             warn_of_light_travel(self.scene.population, sight.towards)
             seen = beam_weights(records, gas, sight.towards, self._beam_width, self._chosen)
         terms = [(seen, gas, isotropic)]
+        aligned = ordered * polarisation.ordered_share(gas)
         if ordered:
             across = polarisation.projected(gas, sight)
-            aligned = ordered * polarisation.ordered_share(gas)
             terms += [(aligned * seen, across, [TOTAL])]
-            if np.any(aligned < 1):
-                terms += [((1 - aligned) * self._chosen, gas, Synchrotron().emitters(gas.temperatures))]
+        if synchrotron and np.any(aligned < 1):  # the emission of a tangled field is not beamed
+            terms += [((1 - aligned) * self._chosen, gas, Synchrotron().emitters(gas.temperatures))]
         phase = None
         if ordered and self.options.polarised:
             phase = aligned * polarisation.phase(across) * seen
