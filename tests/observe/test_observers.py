@@ -142,6 +142,22 @@ def test_an_h_ii_region_from_thick_to_thin():
     assert u.isclose(core[1], found[1] / 8, rtol=0.01)
 
 
+def test_the_plot_of_an_h_ii_region_has_its_free_free_emission():
+    packets = cm.Packets(["proton", "electron"], np.zeros((2, 3)) * u.pc, "10 GeV", 1e50)
+    snapshot = still(packets, uniform("1000 cm-3", composition=HYDROGEN), boundary=cm.Sphere("1 pc"))
+    frequency = [0.02, 10] * u.GHz
+    disc = frequency * 2 * k_B * 8000 * u.K * (frequency / c) ** 2 * math.pi * 1e-6
+    exact = disc.to_value("erg / (cm2 s)") * [1, 4 / 3 * free_free_depth(frequency[1], 1000)]
+    axes = snapshot.plot_sed(frequency, distance="1 kpc", thermal=True, species="proton")
+    (line,) = axes.lines
+    assert line.get_label() == "free-free"
+    assert u.allclose(line.get_ydata(), exact, rtol=[0.002, 0.05])
+    curves = {line.get_label(): line.get_ydata() for line in snapshot.plot_sed(thermal=True).lines}
+    total = curves.pop("total")
+    assert {"free-free", "synchrotron"} <= curves.keys()
+    np.testing.assert_allclose(total, sum(curves.values()), atol=1e-6 * total.max())
+
+
 def test_self_absorption_of_a_sphere_follows_the_power_law_formula():
     """Rybicki & Lightman 1979, equation 6.53, averaged over the directions of the field."""
     count, p, field, number = 100_000, 2.5, 0.01, 1e3
