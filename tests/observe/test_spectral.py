@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import cosmito as cm
 from cosmito.core.models import model_of
 from cosmito.core.packets import Fate, records_of
+from cosmito.observe.particle_observables import ParticleObservables
 from cosmito.observe.population import PopulationModel
 from cosmito.observe.spectral import SpectralObservables
 from cosmito.processes import registry
@@ -27,13 +28,15 @@ class GivenModel(PopulationModel):
         return model_of(GAS).local(records_of(self.packets)["position"], 0)
 
 
-class Given(SpectralObservables):
+class Given(SpectralObservables, ParticleObservables):
     packets = removed = configuration = None
     gas = GAS
 
     def __init__(self, packets, removed=None, *, steady=False, processes=()):
-        self.packets, self.removed, self.steady = packets, removed, steady
-        self._model = GivenModel(packets, registry.select(processes))
+        self.packets = removed[:0] if packets is None else packets
+        self.removed = packets[:0] if removed is None else removed
+        self.steady = steady
+        self._model = GivenModel(self.packets, registry.select(processes))
 
 
 def make(species, kinetic, weight=1, **columns):
@@ -67,7 +70,6 @@ def test_selection_by_origin_and_source():
     selections = [{"origin": "primary"}, {"origin": "secondary"}, {"source": 1}, {"source": [-1, 0]}]
     assert_allclose([weight(**selection) for selection in selections], [11, 4, 6, 9])
     assert weight(origin="primary", source=1) == pytest.approx(2)
-    population.removed = population.packets[:0]
     with pytest.warns(cm.CosmitoWarning, match="is from source 2"):
         assert weight(source=2) == 0
 

@@ -1,4 +1,4 @@
-"""The checks on the arguments that the spectral observables share."""
+"""The checks on the arguments that several observables share."""
 
 import math
 from typing import Any
@@ -53,7 +53,7 @@ class Energies:
 
     def as_edges(self) -> dict[str, u.Quantity]:
         """The columns that describe the bins between these energies."""
-        if len(self.erg) < 2 or np.any(np.diff(self.erg) <= 0):
+        if not are_edges(self.erg):
             order = "rising order, such as [1, 10] * u.GeV"
             if self.wavelength is not None:
                 order = "order of rising energy, so the longest wavelength first, such as [21, 6] * u.cm"
@@ -83,10 +83,14 @@ def require_gas(gas: object) -> GasModel:
     return model_of(gas)
 
 
-def switch(value: object, name: str) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be True or False, but is {value!r:.80}.")
-    return bool(value)
+def as_list(given: Any) -> list[Any]:
+    """The items of an argument that may be one value or several. A string is one value."""
+    return list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+
+
+def are_edges(values: Floats) -> bool:
+    """Whether these are two or more values in rising order."""
+    return values.ndim == 1 and len(values) > 1 and bool(np.all(np.diff(values) > 0))
 
 
 def counts(given: Any, name: str, axes: int, most: int) -> tuple[int, ...]:
@@ -98,6 +102,10 @@ def counts(given: Any, name: str, axes: int, most: int) -> tuple[int, ...]:
             f"{name} must be one whole number or {axes} of them, up to {most}, but is {given!r:.80}."
         )
     return result
+
+
+def optional_centre(given: Dimensional) -> Floats | None:
+    return None if given is None else units.vector(given, "centre", units.LENGTH)
 
 
 def default_length(found: float, name: str) -> float:

@@ -12,7 +12,7 @@ from cosmito.core.regions import RegionModel
 from cosmito.errors import warn
 from cosmito.gas.local import LocalGas
 from cosmito.observe.directions import unit_vector
-from cosmito.observe.luminosity import packet_luminosity
+from cosmito.observe.luminosity import MOST_LUMINOSITIES, packet_luminosity
 from cosmito.observe.maps.foreground import Absorbers, Foreground
 from cosmito.observe.maps.geometry import Rays
 from cosmito.observe.maps.scene import Scene
@@ -21,8 +21,6 @@ from cosmito.observe.response import InBands, Request, finely_cut
 from cosmito.observe.sampling import BATCHES, batch_of, sampling_error
 from cosmito.processes.base import Emitter
 
-#: The most luminosities that are held at once.
-_HELD = 2e7
 _NOISY = 0.1
 
 
@@ -50,7 +48,7 @@ class DistantObserver:
         """As `summed_luminosity` gives it, in batches."""
         records = self._scene.records
         fine, limits, owners = finely_cut(request)
-        batch, width = batch_of(records), max(1, int(_HELD / max(len(records) * len(groups), 1)))
+        batch, width = batch_of(records), max(1, int(MOST_LUMINOSITIES / max(len(records) * len(groups), 1)))
         sums = {name: np.zeros((BATCHES, request.size)) for name in groups}
         for start in range(0, fine.size, width):
             part = fine.part(start, start + width)

@@ -12,7 +12,7 @@ from cosmito.core.constants import EV, GEV
 from cosmito.core.packets import kinetic_energies, rigidities
 from cosmito.core.species import CHARGE_NUMBERS, MASSES, NUCLEONS, PER_VOLT, momentum_from_energy
 from cosmito.errors import InputError
-from cosmito.observe.arguments import Energies, switch
+from cosmito.observe.arguments import Energies
 
 ENERGY, PER_NUCLEON, RIGIDITY = AXES = "kinetic_energy", "kinetic_energy_per_nucleon", "rigidity"
 _BINS_PER_DECADE = 5
@@ -27,7 +27,7 @@ class Axis:
         self, given: Dimensional, name: str, *, per_nucleon: Any = False, edges: bool = False
     ) -> None:
         quantity, dimension = units.identify(given, name, units.ENERGY, units.RIGIDITY)
-        per_nucleon, in_volts = switch(per_nucleon, "per_nucleon"), dimension is units.RIGIDITY
+        per_nucleon, in_volts = units.flag(per_nucleon, "per_nucleon"), dimension is units.RIGIDITY
         if per_nucleon and in_volts:
             raise InputError(f"per_nucleon needs energies, but {name} holds rigidities. Leave it out.")
         self.name = RIGIDITY if in_volts else PER_NUCLEON if per_nucleon else ENERGY

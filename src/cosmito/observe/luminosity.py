@@ -15,6 +15,8 @@ from cosmito.observe.response import Nodes, Request
 from cosmito.observe.sampling import BATCHES, batch_of
 from cosmito.processes.base import Emitter
 
+#: Callers of `packet_luminosity` ask for few enough energies at a time to hold at most this many values.
+MOST_LUMINOSITIES = 2e7
 #: With no more distinct energies than this, the formulas are evaluated at the packets' own.
 _FEW = 512
 _SLAB = 16384

@@ -16,7 +16,6 @@ from cosmito.errors import InputError, warn
 from cosmito.gas.base import Gas
 from cosmito.gas.domain import Domain
 from cosmito.gas.local import LocalGas, joined_gas
-from cosmito.observe.arguments import switch
 from cosmito.observe.ionisation import slowing_down
 from cosmito.observe.selection import Selection
 from cosmito.processes.base import Process
@@ -85,8 +84,14 @@ class Population(ABC):
 
     def _kinds(self) -> list[Species]:
         """The species of the packets, held or removed."""
-        tables = (each for each in (self.packets, self.removed) if each is not None)
-        return present_in(np.concatenate([records_of(each)["species"] for each in tables]))
+        return present_in(
+            np.concatenate([records_of(each)["species"] for each in (self.packets, self.removed)])
+        )
+
+    def _scene(self, fold: bool | None, extent: object = None) -> "Scene":
+        from cosmito.observe.maps.scene import Scene
+
+        return Scene(self, fold, extent)
 
     def _scene_of_light(self, fold: bool | None, extent: Any = None) -> "Scene":
         """Unless `fold` says otherwise, a periodic boundary folds it."""
@@ -115,7 +120,7 @@ class Population(ABC):
     def _ionising(self, *, total: bool) -> tuple[Array, LocalGas | None]:
         """The held packets and, for a `total` rate, stand-ins for those below the floor, and the gas at all."""
         held, model = records_of(self.packets), self._model
-        if not switch(total, "total"):
+        if not units.flag(total, "total"):
             return held, None
         if not np.any(records_of(self.removed)["fate"] == Fate.BELOW_FLOOR) or (
             model.time == model.start_time and not self.steady

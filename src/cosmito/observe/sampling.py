@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from cosmito.core import units
 from cosmito.core.arrays import Array, Floats
-from cosmito.observe.arguments import switch
 
 #: Families are dealt into this many batches, whose scatter gives an error that is itself good to 6%.
 #: The number is prime, so that no regular pattern in the ids favours a batch.
@@ -44,6 +44,6 @@ def summarise(sums: dict[str, Floats], unit: Any, *, errors: bool) -> dict[str, 
 
 def with_errors(table: Any, errors: object) -> Any:
     """A table that has `<name>_error` columns, less those unless `errors`."""
-    if not switch(errors, "errors"):
+    if not units.flag(errors, "errors"):
         table.remove_columns([name for name in table.colnames if name.endswith("_error")])
     return table

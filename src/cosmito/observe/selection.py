@@ -13,8 +13,9 @@ from cosmito.core.regions import Region, wrapped
 from cosmito.core.species import SPECIES
 from cosmito.errors import InputError, canonical, choose
 from cosmito.observe import species_columns
+from cosmito.observe.arguments import as_list
 from cosmito.processes import validity
-from cosmito.processes.base import Process
+from cosmito.processes.base import LEPTONS, Process
 
 #: Packets outside the range of the models go unremarked if they hold less of their species' energy.
 _NEGLIGIBLE = 1e-3
@@ -45,15 +46,13 @@ class Selection:
         everything = isinstance(species, str) and canonical(species) == "all"
         #: For a table. There are none if all species are chosen.
         self.columns, self.ratios = species_columns.named(
-            [] if everything else _several(species), ratios=ratios
+            [] if everything else as_list(species), ratios=ratios
         )
         named = SPECIES if everything else {kind for column in self.columns for kind in column.species}
         self.species = tuple(kind for kind in SPECIES if kind in named)
         self.origin = choose(origin, ("all", "primary", "secondary"), "origin")
         self.sources = (
-            None
-            if source is None
-            else [units.count(index, "source", NO_SOURCE) for index in _several(source)]
+            None if source is None else [units.count(index, "source", NO_SOURCE) for index in as_list(source)]
         )
         if not self.species or self.sources == []:
             raise InputError(
@@ -77,8 +76,8 @@ class Selection:
         return self.region.holds(wrapped(position, self.region.centre - self.period / 2, self.period))
 
 
-def _several(given: Any) -> list[Any]:
-    return list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+def are_leptons(records: Array) -> Array:
+    return np.isin(records["species"], [kind.code for kind in LEPTONS])
 
 
 def warn_of_extrapolation(processes: Sequence[Process], records: Array, chosen: Array, result: str) -> None:

@@ -13,7 +13,7 @@ from cosmito.errors import InputError
 from cosmito.gas.base import Gas, GasModel
 from cosmito.gas.local import LocalGas
 from cosmito.observe import neutrinos
-from cosmito.observe.arguments import Energies, dilution, require_gas, switch
+from cosmito.observe.arguments import Energies, dilution, require_gas
 from cosmito.observe.beaming import Beam, beam_weights, field_across
 from cosmito.observe.conversion import as_unit, spectrum_unit
 from cosmito.observe.luminosity import summed_luminosity
@@ -58,7 +58,7 @@ class Observation(NamedTuple):
     def bands(
         self, edges: Dimensional, processes: Sequence[Process], *, count: bool, unit: Any = None
     ) -> "QTable":
-        energies, count = Energies(edges, "edges", frequencies=True), switch(count, "count")
+        energies, count = Energies(edges, "edges", frequencies=True), units.flag(count, "count")
         usual = (u.s**-1 if count else units.POWER.unit) * dilution(self.distance)
         wanted = (1 * usual).unit if unit is None else as_unit(unit, "'erg/s'")
         if not wanted.is_equivalent((1 * usual).unit):
@@ -72,7 +72,7 @@ class Observation(NamedTuple):
         self, neutrino_energy: Dimensional, nuclear: NuclearProcess, *, oscillated: bool, unit: Any = None
     ) -> "QTable":
         energies = Energies(neutrino_energy, "neutrino_energy")
-        matrix = neutrinos.flavour_matrix(oscillated=switch(oscillated, "oscillated"))
+        matrix = neutrinos.flavour_matrix(oscillated=units.flag(oscillated, "oscillated"))
         unit = photon_unit(unit, energies, self.distance)
         groups = {name: nuclear.neutrino_emitters({name: 1}) for name in NEUTRINOS}
         made = self._sums(groups, AtEnergies(energies.erg), [nuclear])
@@ -98,7 +98,7 @@ class Observation(NamedTuple):
     def _sums(
         self, groups: dict[str, Any], request: Request, processes: Sequence[Process]
     ) -> dict[str, Floats]:
-        batched, chosen = switch(self.errors, "errors"), self.selection.mask(self.records)
+        batched, chosen = units.flag(self.errors, "errors"), self.selection.mask(self.records)
         warn_of_extrapolation(processes, self.records, chosen, "spectrum")
         request, gain = as_emitted(request, self.stretch)
         gas = self.gas

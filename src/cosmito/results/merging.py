@@ -12,6 +12,7 @@ from cosmito.core.models import model_of
 from cosmito.core.packets import PRODUCED, id_order, joined, selected
 from cosmito.errors import InputError
 from cosmito.gas.local import joined_gas
+from cosmito.observe.arguments import as_list
 from cosmito.results.contents import SnapshotModel
 from cosmito.results.snapshot import Snapshot, read
 from cosmito.storage.comparison import differences
@@ -46,8 +47,7 @@ def merge(snapshots: Iterable[Snapshot | str | Path]) -> Snapshot:
     >>> print(len(merged.packets), f"{merged.budget['held']:.1e}")
     200 1.0e+50 erg
     """
-    given = list(snapshots) if np.iterable(snapshots) and not isinstance(snapshots, str) else [snapshots]
-    parts = [model_of(part if isinstance(part, Snapshot) else read(part)) for part in given]
+    parts = [model_of(part if isinstance(part, Snapshot) else read(part)) for part in as_list(snapshots)]
     if len(parts) < 2:
         raise InputError("merge needs a list of at least two snapshots.")
     headers = [part.header for part in parts]

@@ -20,7 +20,9 @@ from cosmito.errors import InputError, printable, warn
 from cosmito.gas.base import Gas
 from cosmito.gas.local import LocalGas
 from cosmito.observe.displacements import DisplacementObservables
+from cosmito.observe.maps.cosmic_ray_observables import CosmicRayObservables
 from cosmito.observe.maps.observables import MapObservables
+from cosmito.observe.particle_observables import ParticleObservables
 from cosmito.observe.spectral import SpectralObservables
 from cosmito.parallel.ranks import World
 from cosmito.results.citations import citations
@@ -35,7 +37,9 @@ if TYPE_CHECKING:
     from astropy.table import QTable
 
 
-class Snapshot(SpectralObservables, DisplacementObservables, MapObservables):
+class Snapshot(
+    SpectralObservables, ParticleObservables, DisplacementObservables, MapObservables, CosmicRayObservables
+):
     """The cosmic rays at one time or in a steady state, and all that can be observed of them.
 
     Snapshots come from ``Simulation.run``, ``Simulation.steady_state``, ``run_file``, ``read`` and ``merge``, and are

@@ -17,7 +17,7 @@ from cosmito.observe.maps.geometry import Rays
 from cosmito.observe.maps.options import chosen_names
 from cosmito.observe.maps.scene import Scene
 from cosmito.observe.maps.self_absorption import Columns
-from cosmito.processes.base import LEPTONS
+from cosmito.observe.selection import are_leptons
 
 _ABSORBERS = ("photon_photon", "free_free", "synchrotron")
 #: The extragalactic background light has an optical depth near 0.1 where energy times distance reaches this, from the
@@ -94,7 +94,7 @@ class Foreground:
 
     def _warn_of_anisotropy(self) -> None:
         self._judged_isotropy, records = True, self._scene.records
-        leptons = np.isin(records["species"], [kind.code for kind in LEPTONS])
+        leptons = are_leptons(records)
         if self._scene.population.has_pitch_angles and is_anisotropic(records, leptons):
             warn(
                 "Self-absorption is found as for isotropic electrons, and these are not. Trust only the frequencies "

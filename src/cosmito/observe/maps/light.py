@@ -13,7 +13,7 @@ from cosmito.errors import InputError, warn
 from cosmito.observe import neutrinos
 from cosmito.observe.arguments import Energies
 from cosmito.observe.beaming import beam_weights, beam_width, warn_of_light_travel
-from cosmito.observe.luminosity import packet_luminosity
+from cosmito.observe.luminosity import MOST_LUMINOSITIES, packet_luminosity
 from cosmito.observe.maps import polarisation, sightlines
 from cosmito.observe.maps.foreground import Absorbers, Foreground
 from cosmito.observe.maps.geometry import Rays
@@ -23,13 +23,10 @@ from cosmito.observe.maps.thermal import Glow
 from cosmito.observe.maps.view import Sight
 from cosmito.observe.redshift import as_emitted, stretch_of
 from cosmito.observe.response import AtEnergies, InBands, Request, finely_cut
-from cosmito.observe.selection import Selection, warn_of_extrapolation
+from cosmito.observe.selection import Selection, are_leptons, warn_of_extrapolation
 from cosmito.processes import registry
-from cosmito.processes.base import LEPTONS
 from cosmito.processes.synchrotron import POLARISED, TOTAL, Synchrotron
 
-#: The most luminosities that are held at once.
-_HELD = 2e7
 #: Self-absorption that takes this much of the light changes its polarisation by about as much.
 _THICK = 0.1
 
@@ -127,7 +124,7 @@ class Light:
 
     def _emitted(self, request: Request, sight: Sight) -> Iterator[tuple[Floats, Any]]:
         records, gas = self.scene.records, self.scene.model.local_gas()
-        leptons = np.isin(records["species"], [kind.code for kind in LEPTONS]).any()
+        leptons = are_leptons(records).any()
         synchrotron = leptons and Synchrotron() in self.processes
         ordered = self._ordered if synchrotron else 0
         if self.flavours:
@@ -151,7 +148,7 @@ class Light:
         phase = None
         if ordered and self.options.polarised:
             phase = aligned * polarisation.phase(across) * seen
-        width = max(1, int(_HELD / max(len(records), 1)))
+        width = max(1, int(MOST_LUMINOSITIES / max(len(records), 1)))
         for start in range(0, request.size, width):
             part = request.part(start, start + width)
             total: Any = sum(

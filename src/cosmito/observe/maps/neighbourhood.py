@@ -26,10 +26,8 @@ def within_region(scene: Scene, selection: Selection, region: RegionModel) -> tu
         raise InputError("position is a Slab, whose volume is infinite. Give a Box or a Cylinder.")
     if np.any((scene.period > 0) & (2 * region.half_widths > scene.period * (1 + 1e-9))):
         raise InputError("position is a region wider than the periodic box. Give a smaller one.")
-    walls = scene.packet_walls()
-    walls = walls[np.abs(walls["normal"]) @ scene.period == 0]
     points = region.draw(qmc.Sobol(4, seed=0).random_base2(_POINTS).T)
-    if not (fraction := np.mean(depth_inside(walls, points) > 0)):
+    if not (fraction := np.mean(depth_inside(scene.unfolded_walls(), points) > 0)):
         raise InputError("position is a region beyond the walls of the run, where packets are not followed.")
     scene.warn_of_images(region.centre, region.holds)
     inside = region.holds(wrapped(scene.position, region.centre - scene.period / 2, scene.period))
@@ -47,14 +45,8 @@ class Neighbourhood:
         if not len(centres):
             raise InputError("position holds no points.")
         self._chosen = np.flatnonzero(selection.mask(scene.records))
-        self._positions, self._period, walls = (
-            scene.position[self._chosen],
-            scene.period,
-            scene.packet_walls(),
-        )
-        self._walls = walls[
-            np.abs(walls["normal"]) @ scene.period == 0
-        ]  # a sphere wraps around the folded box
+        self._positions, self._period = scene.position[self._chosen], scene.period
+        self._walls = scene.unfolded_walls()
         reach = self._default_radius() if radius is None else units.positive(radius, "radius", units.LENGTH)
         if np.any(2 * reach > scene.period[scene.period > 0]):
             raise InputError("radius is over half the periodic box. Give a smaller one.")

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from cosmito.core import units
 from cosmito.core.arrays import Dimensional
 from cosmito.errors import InputError, canonical, choose, suggestion
-from cosmito.observe.arguments import switch
 
 
 @dataclass(kw_only=True)
@@ -44,7 +44,7 @@ class Options:
         options = cls(**given)
         for field in fields(cls):
             if field.type is bool:
-                switch(getattr(options, field.name), field.name)
+                setattr(options, field.name, units.flag(getattr(options, field.name), field.name))
         if not (options.count or options.band):
             raise InputError("count=False needs band=True. For other units, convert the map with .to(unit).")
         return options

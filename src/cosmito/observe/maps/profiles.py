@@ -9,7 +9,7 @@ import numpy as np
 from cosmito.core import units
 from cosmito.core.arrays import Array, Dimensional, Floats
 from cosmito.errors import InputError, choose
-from cosmito.observe.arguments import default_length
+from cosmito.observe.arguments import are_edges, default_length
 from cosmito.observe.directions import unit_vector
 from cosmito.observe.maps import geometry
 from cosmito.observe.maps.scene import Scene
@@ -94,7 +94,7 @@ def _volumes(kind: str, walls: Array, centre: Floats, pole: Floats, bounds: Floa
 def _given_edges(edges: Dimensional, *, signed: bool) -> tuple[Floats, Any]:
     """The edges in cm, and the unit in which to show them."""
     bounds = units.array(edges, "edges", units.LENGTH)
-    if bounds.ndim != 1 or len(bounds) < 2 or np.any(np.diff(bounds) <= 0) or (bounds[0] < 0 and not signed):
+    if not are_edges(bounds) or (bounds[0] < 0 and not signed):
         raise InputError(
             "edges must be two or more lengths in rising order, and a radius cannot be negative."
         )

@@ -11,10 +11,10 @@ import numpy as np
 from astropy.constants import c, h, k_B
 from astropy.units import Quantity
 
+from cosmito.core import units
 from cosmito.core.arrays import Dimensional
 from cosmito.errors import InputError, printable, warn
 from cosmito.observe import conversion, figures
-from cosmito.observe.arguments import switch
 from cosmito.observe.maps.spectral_axis import SpectralAxis
 from cosmito.observe.maps.view import View
 from cosmito.text.docstrings import fill_docstring
@@ -102,7 +102,7 @@ class Map:
         from cosmito.observe.maps import fits_files
 
         target = as_path(path, "path")
-        if target.exists() and not switch(overwrite, "overwrite"):
+        if target.exists() and not units.flag(overwrite, "overwrite"):
             raise InputError(printable(f"{target} exists. Choose another name, or pass overwrite=True."))
         try:
             with tempfile.TemporaryDirectory(dir=target.parent, prefix=".cosmito") as scratch:

@@ -8,6 +8,7 @@ import numpy as np
 from cosmito.core import units
 from cosmito.core.arrays import Dimensional, Floats
 from cosmito.errors import InputError
+from cosmito.observe.arguments import are_edges
 from cosmito.observe.maps.view import View
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ def angular_profile(
     bounds = (
         np.linspace(0, view.radius, _RINGS + 1) if edges is None else units.array(edges, "edges", units.ANGLE)
     )
-    if bounds.ndim != 1 or len(bounds) < 2 or np.any(np.diff(bounds) <= 0) or bounds[0] < 0:
+    if not are_edges(bounds) or bounds[0] < 0:
         raise InputError("edges must be two or more angles in rising order, none of them negative.")
     planes = values.value.reshape(-1, np.prod(view.shape))
     layers, count = np.vstack([np.ones(planes.shape[1]), planes]), _WITHIN if planes.shape[1] <= _LARGE else 1

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from cosmito.core import units
 from cosmito.core.arrays import Array, Floats
 from cosmito.core.models import model_of
 from cosmito.core.packets import records_of
 from cosmito.core.regions import WALL, Box, Cylinder, Region, RegionModel, Slab, Sphere, faces, wrapped
 from cosmito.errors import InputError, warn
 from cosmito.gas.domain import Domain
-from cosmito.observe.arguments import switch
 from cosmito.observe.maps.geometry import corners
 from cosmito.observe.population import Population, mesh_box
 
@@ -48,7 +48,7 @@ class Scene:
         self._undecided = fold is None and (of_light or not self._warn_if_unfolded())
         if fold is None:
             return
-        if switch(fold, "fold"):
+        if units.flag(fold, "fold"):
             if not any(self.model.period) and not (self._mesh and any(self._mesh.period)):
                 raise InputError(
                     "fold needs a periodic boundary or periodic gas. This run has neither: leave it out."
@@ -112,6 +112,11 @@ class Scene:
         walls = np.array(self._open_faces(self._mesh) + self._boundary_walls(), WALL)
         folded_over = (np.abs(walls["normal"]) + walls["curved"]) @ self.period > 0
         return np.concatenate([walls[~folded_over], np.array(_box(self.corner, self.period), WALL)])
+
+    def unfolded_walls(self) -> Array:
+        """The `packet_walls` less the faces of the folded box, around which a sphere or a region wraps."""
+        walls = self.packet_walls()
+        return walls[np.abs(walls["normal"]) @ self.period == 0]
 
     def gas_walls(self) -> Array:
         """The walls of the gas that a line of sight crosses.

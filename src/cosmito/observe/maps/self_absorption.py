@@ -20,7 +20,7 @@ from cosmito.observe.luminosity import packet_luminosity
 from cosmito.observe.maps.geometry import across
 from cosmito.observe.maps.scene import Scene
 from cosmito.observe.response import AtEnergies
-from cosmito.processes.base import LEPTONS
+from cosmito.observe.selection import are_leptons
 from cosmito.processes.synchrotron import Synchrotron
 
 _FEWEST_PACKETS, _STEP = 200, 0.01
@@ -43,7 +43,7 @@ class Columns:
         """None if the leptons are too few, or cover no area."""
         from scipy.spatial import ConvexHull, QhullError
 
-        rows = np.flatnonzero(np.isin(scene.records["species"], [kind.code for kind in LEPTONS]))
+        rows = np.flatnonzero(are_leptons(scene.records))
         if len(rows) < _FEWEST_PACKETS:
             return None
         place, height = scene.position[rows] @ across(towards).T, scene.position[rows] @ towards

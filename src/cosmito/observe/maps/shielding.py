@@ -12,7 +12,7 @@ from cosmito.core.arrays import Array, Dimensional, Floats
 from cosmito.core.models import model_of
 from cosmito.core.regions import depth_inside, wrapped
 from cosmito.errors import InputError
-from cosmito.observe.arguments import counts
+from cosmito.observe.arguments import are_edges, counts
 from cosmito.observe.maps import sightlines
 from cosmito.observe.maps.geometry import Rays, bounding_box, crossings
 from cosmito.observe.maps.scene import Scene
@@ -34,7 +34,8 @@ class _Shield:
     def __init__(self, scene: Scene, cells: Any) -> None:
         from scipy.ndimage import distance_transform_edt
 
-        walls = Scene(scene.population, fold=False).packet_walls()
+        unfolded = Scene(scene.population, fold=False)
+        walls = unfolded.packet_walls()
         self._open = walls[walls["reflects"] == 0]
         self.low, self.high = bounding_box(np.concatenate([walls, scene.packet_walls()]))
         if not len(self._open) or not np.isfinite(self.high - self.low).all():
@@ -48,9 +49,7 @@ class _Shield:
         inside, mean = depth_inside(walls, nodes) > 0, np.zeros(len(nodes))
         if not inside.any():
             raise InputError("cells is too small for any to lie within the walls. Raise it.")
-        mean[inside] = self._least(Scene(scene.population, fold=False), nodes[inside]) / depth_inside(
-            self._open, nodes[inside]
-        )
+        mean[inside] = self._least(unfolded, nodes[inside]) / depth_inside(self._open, nodes[inside])
         nearest = distance_transform_edt(~inside.reshape(shape), return_distances=False, return_indices=True)
         self._mean = mean.reshape(shape)[tuple(nearest)]
 
@@ -90,9 +89,7 @@ def by_column(scene: Scene, tracers: Tracers, edges: Dimensional, cells: Any) ->
     from scipy.stats.qmc import Sobol
 
     bounds = None if edges is None else units.array(edges, "edges", _COLUMN)
-    if bounds is not None and (
-        bounds.ndim != 1 or len(bounds) < 2 or np.any(np.diff(bounds) <= 0) or bounds[0] <= 0
-    ):
+    if bounds is not None and (not are_edges(bounds) or bounds[0] <= 0):
         raise InputError("edges must be two or more column densities above zero, in rising order.")
     shield, model, gas = _Shield(scene, cells), scene.model, model_of(scene.population.gas)
     points = shield.low + (shield.high - shield.low) * Sobol(3, seed=0).random_base2(_POINTS)

@@ -7,7 +7,7 @@ import numpy as np
 from cosmito.core import units
 from cosmito.core.arrays import Dimensional
 from cosmito.errors import InputError, choose
-from cosmito.observe.arguments import default_length, switch
+from cosmito.observe.arguments import default_length
 from cosmito.observe.maps.canvas import warn_of_doubts
 from cosmito.observe.maps.frame import Frame
 from cosmito.observe.maps.geometry import span
@@ -46,7 +46,7 @@ def slab_map(
     warn_of_doubts([canvas.doubt(*each) for each in zip(layers, sums, strict=True)])
     densities = sums * per_volume
     result = {name: tracers.value(name, densities)}
-    if switch(errors, "errors"):
+    if units.flag(errors, "errors"):
         result["noise"] = canvas.noise(
             lambda rows: tracers.influence(name, canvas.paint(layers, rows) * per_volume, densities),
             tracers.influence(name, densities, densities),
