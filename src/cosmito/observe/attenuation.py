@@ -16,11 +16,12 @@ from cosmito.observe.luminosity import MOST_LUMINOSITIES, packet_luminosity
 from cosmito.observe.maps.foreground import Absorbers, Foreground
 from cosmito.observe.maps.geometry import Rays
 from cosmito.observe.maps.scene import Scene
-from cosmito.observe.maps.thermal import Glow, covering_rays
+from cosmito.observe.maps.thermal import FreeFreeEmission, covering_rays
 from cosmito.observe.response import InBands, Request, finely_cut
 from cosmito.observe.sampling import BATCHES, batch_of, sampling_error
 from cosmito.processes.base import Emitter
 
+#: A warning comes if the relative error of the free-free emission exceeds this.
 _NOISY = 0.1
 
 
@@ -45,7 +46,7 @@ class DistantObserver:
     def absorbed(
         self, gas: LocalGas, groups: dict[str, list[Emitter]], request: Request, chosen: Array
     ) -> dict[str, Floats]:
-        """As `summed_luminosity` gives it, in batches."""
+        """What `summed_luminosity` gives in batches, less what is absorbed on the way to the observer."""
         records = self._scene.records
         fine, limits, owners = finely_cut(request)
         batch, width = batch_of(records), max(1, int(MOST_LUMINOSITIES / max(len(records) * len(groups), 1)))
@@ -66,16 +67,16 @@ class DistantObserver:
         return sums
 
     @functools.cached_property
-    def _glow(self) -> tuple[Glow, float]:
+    def _free_free_emission(self) -> tuple[FreeFreeEmission, float]:
         rays, area = covering_rays(self._scene, self._towards, self._region)
-        return Glow(self._scene, rays, self._region, self.absorbers.temperature), area
+        return FreeFreeEmission(self._scene, rays, self._region, self.absorbers.temperature), area
 
     def free_free(self, request: Request) -> Floats:
         """[batch, energy or band]: 4 pi times what the gas sends into a steradian. The batches are of rays."""
-        (glow, area), (_, limits, owners) = self._glow, finely_cut(request)
+        (emission, area), (_, limits, owners) = self._free_free_emission, finely_cut(request)
         sums, count = np.zeros((BATCHES, request.size)), isinstance(request, InBands) and request.count
         for (low, high), owner in zip(limits, owners, strict=True):
-            found = glow.intensity(low, high, count=count)
+            found = emission.intensity(low, high, count=count)
             sums[:, owner] += (
                 4 * math.pi * area * np.bincount(np.arange(len(found)) % BATCHES, found, BATCHES)
             )

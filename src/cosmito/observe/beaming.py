@@ -45,7 +45,7 @@ class Beam(NamedTuple):
 
 
 def beam_width(beaming: Any, packets: int, *, has_pitch_angles: bool) -> float | None:
-    """In radians, from the user's option; None if emission is not to be beamed."""
+    """The width of a packet's cone in radians, from the user's option, or None if emission is not to be beamed."""
     if isinstance(beaming, bool | np.bool_):
         return _WIDTH * max(packets, 1) ** -0.2 if beaming and has_pitch_angles else None
     width = units.positive(beaming, "beaming", units.ANGLE)

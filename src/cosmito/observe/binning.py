@@ -49,7 +49,7 @@ class Axis:
 
     @property
     def widths(self) -> Floats:
-        """Of the bins, in `unit`."""
+        """The widths of the bins, in `unit`."""
         return np.diff(self.values / GEV)
 
     def bin_columns(self) -> dict[str, u.Quantity]:
@@ -65,7 +65,7 @@ class Axis:
         return bins_among(self.coordinates(records), self.values)
 
     def momenta(self, code: int) -> Floats:
-        """Of one species, at the values."""
+        """The momenta of one species at the `values`."""
         if self.name == RIGIDITY:
             return self.values / EV * abs(CHARGE_NUMBERS[code]) * PER_VOLT
         return momentum_from_energy(
@@ -93,6 +93,5 @@ def modulated(records: Array, loss: float) -> tuple[Floats, Floats]:
         return records["momentum"], np.ones(len(records))
     left = kinetic_energies(records) - abs(CHARGE_NUMBERS[records["species"]]) * loss
     momentum = momentum_from_energy(np.where(left > 0, left, math.nan), MASSES[records["species"]])
-    return np.where(left > 0, momentum, records["momentum"]), np.nan_to_num(
-        momentum / records["momentum"]
-    ) ** 2
+    factors = np.nan_to_num(momentum / records["momentum"]) ** 2
+    return np.where(left > 0, momentum, records["momentum"]), factors

@@ -77,7 +77,7 @@ def compare(model: "QTable", measurements: "QTable", *, minimum: Dimensional = N
     relative_errors = (rows[f"{column}_error"] / rows[column]).to_value(u.one)
 
     def curve(degree: int) -> tuple[Floats, Floats]:
-        """ln(model); and [point, bin], what one standard error of each bin does to that."""
+        """ln(model) at each point, and its change for one standard error of each bin, as [point, bin]."""
         found = [
             _curve(ends[0], ends[1], np.log(rows[part].value), np.log(table[axis].value), degree)
             for part in parts
@@ -135,7 +135,7 @@ def _checked(model: Any, measurements: Any) -> tuple[str, str]:
 
 
 def _curve(lower: Floats, upper: Floats, means: Floats, points: Floats, degree: int) -> tuple[Floats, Floats]:
-    """ln(flux) at the points, from ln(its mean) in each bin; and [point, bin], how it responds to that."""
+    """ln(flux) at the points, from ln(mean flux) in each bin, and its derivative by those, as [point, bin]."""
     from scipy.interpolate import make_interp_spline
 
     centres, halves = (lower + upper) / 2, (upper - lower)[:, None] / 2
@@ -143,9 +143,9 @@ def _curve(lower: Floats, upper: Floats, means: Floats, points: Floats, degree: 
     within, weights = basis(centres[:, None] + halves * _NODES), _WEIGHTS * np.exp(halves * _NODES)
     values, response = means.copy(), np.eye(len(centres))
     for _ in range(_ITERATIONS):  # Newton's method
-        shares = weights * np.exp(within @ values - means[:, None])
-        response = np.linalg.inv(np.einsum("bn,bnk->bk", shares / shares.sum(axis=1, keepdims=True), within))
-        values -= response @ np.log(shares.sum(axis=1) / weights.sum(axis=1))
+        terms = weights * np.exp(within @ values - means[:, None])
+        response = np.linalg.inv(np.einsum("bn,bnk->bk", terms / terms.sum(axis=1, keepdims=True), within))
+        values -= response @ np.log(terms.sum(axis=1) / weights.sum(axis=1))
     return basis(points) @ values, basis(points) @ response
 
 
@@ -187,10 +187,8 @@ def _draw(table: "QTable", above: Any, below: Any) -> None:
         for key in ("value", "error", "model", "model_error")
     )
     for colour, experiment in enumerate(dict.fromkeys(table["experiment"])):
-        own, style = (
-            table["experiment"] == experiment,
-            {"markersize": 2.5, "color": figures.PALETTE[(colour + 1) % len(figures.PALETTE)]},
-        )
+        own = table["experiment"] == experiment
+        style = {"markersize": 2.5, "color": figures.PALETTE[(colour + 1) % len(figures.PALETTE)]}
         above.errorbar(
             x[own],
             value[own],

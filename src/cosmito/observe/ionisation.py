@@ -14,7 +14,7 @@ from cosmito.processes.ionisation import NEUTRALS, IonisationProcess, bethe
 from cosmito.processes.stopping import Projectile, stopping_power
 from cosmito.processes.targets import Target, target_amount
 
-_SLAB = 65536
+_CHUNK = 65536
 #: Above this energy per nucleon, a particle goes too far to be taken as stopping where it is removed.
 _SHORT_RANGE = 10 * MEV
 
@@ -29,11 +29,11 @@ def ionising_power(
     count too.
     """
     result, target = np.zeros(len(records)), NEUTRALS[neutral]
-    for start in range(0, len(records), _SLAB):
-        slab, part = records[start : start + _SLAB], result[start : start + _SLAB]
-        kinetic = kinetic_energies(slab)
-        for kind in present_in(slab["species"]):
-            members = np.flatnonzero(slab["species"] == kind.code)
+    for start in range(0, len(records), _CHUNK):
+        chunk, part = records[start : start + _CHUNK], result[start : start + _CHUNK]
+        kinetic = kinetic_energies(chunk)
+        for kind in present_in(chunk["species"]):
+            members = np.flatnonzero(chunk["species"] == kind.code)
             particle = Projectile.of(kind, kinetic[members])
             part[members] = primary = process.ejection(target, particle)[0] * particle.speed
             if gas is not None:
@@ -41,13 +41,16 @@ def ionising_power(
                     stopping_power(kind, lambda each: bethe(target, each))(kinetic[members])
                     / target.per_ion_pair
                 )
-                part[members] += np.maximum(total - primary, 0) * _spared_by_plasma(gas[start + members])
-        part *= slab["weight"]
+                part[members] += np.maximum(total - primary, 0) * _secondary_efficiency(gas[start + members])
+        part *= chunk["weight"]
     return result
 
 
-def _spared_by_plasma(gas: LocalGas) -> Floats:
-    """Free electrons take the ejected ones' energy as heat (Draine 2011, equation 13.12)."""
+def _secondary_efficiency(gas: LocalGas) -> Floats:
+    """The fraction of the ejected electrons' ionisations that remains, since free electrons take their energy as heat.
+
+    See Draine 2011, equation 13.12.
+    """
     hydrogen = gas.hydrogen_density
     fraction = target_amount(Target.ELECTRONS, gas) / np.where(hydrogen > 0, hydrogen, 1)
     return np.maximum(1 - fraction / 1.2, 0) / (1 + fraction / 0.05)
@@ -56,25 +59,19 @@ def _spared_by_plasma(gas: LocalGas) -> Floats:
 def slowing_down(stopped: Array, per_second: float, gas: LocalGas, process: IonisationProcess) -> Array:
     """Packets that stand for the particles below the floor, from those that fell below it at this rate.
 
-    Each keeps its place and its momentum for the time that would use up its energy at the present rate of
-    loss.
+    Each keeps its position and its momentum for the time that would use up its energy at the present rate of loss.
     """
     kinetic, power, records = kinetic_energies(stopped), np.zeros(len(stopped)), stopped.copy()
-    kinds = present_in(stopped["species"])
-    for each in (
-        each
-        for kind in kinds
-        for slowing in (process, Coulomb())
-        for each in slowing.interactions_of(kind, ())
-    ):
-        assert each.continuous is not None
-        (kind,), (target,) = each.species, each.targets
+    for kind in present_in(stopped["species"]):
         rows = np.flatnonzero(stopped["species"] == kind.code)
-        power[rows] += each.continuous(kinetic[rows]) * target_amount(target, gas[rows])
+        for each in (*process.interactions_of(kind, ()), *Coulomb().interactions_of(kind, ())):
+            assert each.continuous is not None
+            (target,) = each.targets
+            power[rows] += each.continuous(kinetic[rows]) * target_amount(target, gas[rows])
     records["weight"] *= per_second * kinetic / np.where(power > 0, power, np.inf)
-    if (energy := stopped["weight"] * kinetic)[
-        kinetic > 1.01 * _SHORT_RANGE * NUCLEONS[stopped["species"]]
-    ].sum() > 0.1 * energy.sum():
+    energy = stopped["weight"] * kinetic
+    long_range = kinetic > 1.01 * _SHORT_RANGE * NUCLEONS[stopped["species"]]
+    if energy[long_range].sum() > 0.1 * energy.sum():
         warn(
             "The total ionisation rate takes particles below the momentum floor to stop where they are, but above "
             "10 MeV they go far. Lower momentum_floor."

@@ -55,21 +55,26 @@ def plot_loss_rates(
     media = _example_media() if gas is None else gas if isinstance(gas, Mapping) else {"": gas}
     if not media:
         raise InputError("gas is an empty dict. Give at least one gas, or leave it out.")
-    places = {title: gas_at_point(medium, position, time) for title, medium in media.items()}
+    local_gases = {title: gas_at_point(medium, position, time) for title, medium in media.items()}
     everything = isinstance(species, str) and canonical(species) == "all"
     kinds, chosen = COMMON if everything else Selection(species).species, registry.select(processes)
-    figure, grid = figures.new_figure(len(kinds), len(places), panel=(4.0, 3.4), sharex=True, sharey="row")
+    figure, grid = figures.new_figure(
+        len(kinds), len(local_gases), panel=(4.0, 3.4), sharex=True, sharey="row"
+    )
     for row, kind in zip(grid, kinds, strict=True):
         peaks = [
-            _draw_losses(axes, place, kind, chosen) for axes, place in zip(row, places.values(), strict=True)
+            _draw_losses(axes, local, kind, chosen)
+            for axes, local in zip(row, local_gases.values(), strict=True)
         ]
         row[0].set(xscale="log", yscale="log", xlim=(1e-3, 1e6))
         row[0].set_ylabel(figures.label(f"{kind.name} loss rate", u.s**-1))
         row[0].set_ylim((1e-12 * max(peaks), 5 * max(peaks)) if max(peaks) else (1e-20, 1e-10))
-    for top, bottom, title in zip(grid[0], grid[-1], places, strict=True):
+    for top, bottom, title in zip(grid[0], grid[-1], local_gases, strict=True):
         figures.set_title(top, title)
         bottom.set_xlabel(figures.label("kinetic energy", u.GeV))
-    _loss_legend(figure, [process for process in chosen if set(kinds) & set(process.species)], len(places))
+    _loss_legend(
+        figure, [process for process in chosen if set(kinds) & set(process.species)], len(local_gases)
+    )
     return figure
 
 

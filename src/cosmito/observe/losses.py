@@ -88,7 +88,7 @@ def gas_at_point(gas: object, position: Dimensional, time: Dimensional) -> Local
 
 
 def interactions_in(gas: LocalGas, process: Process, species: Species) -> Iterator[tuple[float, Interaction]]:
-    """Each interaction of the species whose target is present at the one place, with the target's amount."""
+    """Each interaction of the species whose target is present in gas at one position, with the target's amount."""
     for interaction in process.interactions_of(species, gas.temperatures):
         if amount := amount_of(interaction.targets)(gas).item():
             yield amount, interaction

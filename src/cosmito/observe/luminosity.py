@@ -19,17 +19,17 @@ from cosmito.processes.base import Emitter
 MOST_LUMINOSITIES = 2e7
 #: With no more distinct energies than this, the formulas are evaluated at the packets' own.
 _FEW = 512
-_SLAB = 16384
+_CHUNK = 16384
 _COLUMNS = 256
 
 
 @functools.cache
 def _emits(species: tuple[Species, ...]) -> Array:
-    """By code."""
+    """For each species code, whether it is one of these species."""
     return np.array([kind in species for kind in SPECIES])
 
 
-class _Slab:
+class _Chunk:
     """A run of packets short enough to stay in the processor's cache, with what emitters ask of it."""
 
     def __init__(self, records: Array, gas: LocalGas, rows: slice, chosen: Array | None) -> None:
@@ -48,19 +48,19 @@ class _Slab:
         return self._once(emitter.species, lambda: _emits(emitter.species)[self._species])
 
     def energy(self, emitter: Emitter) -> Floats:
-        """What the emitter's spectrum takes."""
+        """The argument of the emitter's spectrum: the kinetic energy, that of a proton as fast, or a `scale`."""
         scale = emitter.scale
         if emitter.copies is not None:
             like = emitter.species[0]
             return self._once(like, lambda: self._kinetic * (like.mass / MASSES)[self._species])
         return self._once(scale, lambda: scale(self._kinetic, self.gas)) if scale else self._kinetic
 
-    def place(self, emitter: Emitter, nodes: Nodes) -> tuple[Floats, int, int]:
-        """The packets' places among the nodes, and the range of nodes that they touch."""
+    def node_index(self, emitter: Emitter, nodes: Nodes) -> tuple[Floats, int, int]:
+        """The packets' fractional indices among the nodes, and the range of nodes that they touch."""
 
         def compute() -> tuple[Floats, int, int]:
-            place = nodes.place(self.energy(emitter))
-            return place, int(place.min()), int(place.max()) + 2
+            node_index = nodes.fractional_index(self.energy(emitter))
+            return node_index, int(node_index.min()), int(node_index.max()) + 2
 
         return self._once((emitter.scale, emitter.copies is None, id(nodes.energies)), compute)
 
@@ -71,9 +71,9 @@ class _Slab:
         return weight * copies * emitter.amount(self.gas)
 
 
-def _slabs(records: Array, gas: LocalGas, chosen: Array | None = None) -> Iterator[_Slab]:
-    for start in range(0, len(records), _SLAB):
-        yield _Slab(records, gas, slice(start, start + _SLAB), chosen)
+def _chunks(records: Array, gas: LocalGas, chosen: Array | None = None) -> Iterator[_Chunk]:
+    for start in range(0, len(records), _CHUNK):
+        yield _Chunk(records, gas, slice(start, start + _CHUNK), chosen)
 
 
 def _choose_nodes(records: Array, gas: LocalGas, emitters: Sequence[Emitter]) -> list[Nodes]:
@@ -87,8 +87,8 @@ def _choose_nodes(records: Array, gas: LocalGas, emitters: Sequence[Emitter]) ->
         if (emitter.species, emitter.scale) in found:
             continue
         distinct = np.zeros(0)
-        for slab in _slabs(records, gas) if any(counts[kind.code] for kind in emitter.species) else ():
-            distinct = np.union1d(distinct, slab.energy(emitter)[slab.members(emitter)])
+        for chunk in _chunks(records, gas) if any(counts[kind.code] for kind in emitter.species) else ():
+            distinct = np.union1d(distinct, chunk.energy(emitter)[chunk.members(emitter)])
             if len(distinct) > _FEW:
                 break
         found[emitter.species, emitter.scale] = Nodes() if len(distinct) > _FEW else Nodes(distinct)
@@ -102,14 +102,14 @@ class _Histogram:
         self.emitter, self.nodes = emitter, nodes
         self.first, self.sums = 0, np.zeros((0, batches))
 
-    def add(self, slab: _Slab, batch: Array) -> None:
-        place, first, end = slab.place(self.emitter, self.nodes)
+    def add(self, chunk: _Chunk, batch: Array) -> None:
+        node_index, first, end = chunk.node_index(self.emitter, self.nodes)
         if not len(self.sums):
             self.first = first
         margins = max(self.first - first, 0), max(end - self.first - len(self.sums), 0)
         if any(margins):
             self.first, self.sums = self.first - margins[0], np.pad(self.sums, (margins, (0, 0)))
-        _deposit(place, self.first, slab.strength(self.emitter), batch, self.sums)
+        _deposit(node_index, self.first, chunk.strength(self.emitter), batch, self.sums)
 
     def responses(self, request: Request) -> Iterator[tuple[Array, slice, Floats]]:
         """The occupied rows of `sums` and their response matrix, a few columns at a time."""
@@ -127,11 +127,11 @@ def _histograms(
         _Histogram(emitter, nodes, batches)
         for emitter, nodes in zip(emitters, _choose_nodes(records, gas, emitters), strict=True)
     ]
-    for slab in _slabs(records, gas, chosen):
-        batch = batch_of(slab.records) if batches > 1 else np.zeros(len(slab.records), np.intp)
+    for chunk in _chunks(records, gas, chosen):
+        batch = batch_of(chunk.records) if batches > 1 else np.zeros(len(chunk.records), np.intp)
         for histogram in histograms:
-            if slab.members(histogram.emitter).any():
-                histogram.add(slab, batch)
+            if chunk.members(histogram.emitter).any():
+                histogram.add(chunk, batch)
     return histograms
 
 
@@ -171,29 +171,29 @@ def packet_luminosity(records: Array, gas: LocalGas, emitters: Sequence[Emitter]
         if table.any():
             tables.append((histogram, table))
     result = np.zeros((len(records), request.size))
-    for slab in _slabs(records, gas) if tables else ():
+    for chunk in _chunks(records, gas) if tables else ():
         for histogram, table in tables:
-            if slab.members(emitter := histogram.emitter).any():
-                place = slab.place(emitter, histogram.nodes)[0]
-                _gather(place, histogram.first, slab.strength(emitter), table, result[slab.rows])
+            if chunk.members(emitter := histogram.emitter).any():
+                node_index = chunk.node_index(emitter, histogram.nodes)[0]
+                _gather(node_index, histogram.first, chunk.strength(emitter), table, result[chunk.rows])
     return result
 
 
 @kernel
-def _deposit(place: Floats, first: int, strength: Floats, batch: Array, sums: Floats) -> None:
-    for packet in range(len(place)):
+def _deposit(node_index: Floats, first: int, strength: Floats, batch: Array, sums: Floats) -> None:
+    for packet in range(len(node_index)):
         # Packets that add nothing go to one node, which stays in the cache: a branch would be mispredicted.
-        node = first + (int(place[packet]) - first) * (strength[packet] != 0)
-        upper = (place[packet] - node) * strength[packet]
+        node = first + (int(node_index[packet]) - first) * (strength[packet] != 0)
+        upper = (node_index[packet] - node) * strength[packet]
         sums[node - first, batch[packet]] += strength[packet] - upper
         sums[node - first + 1, batch[packet]] += upper
 
 
 @kernel
-def _gather(place: Floats, first: int, strength: Floats, table: Floats, result: Floats) -> None:
-    for packet in range(len(place)):
-        node = int(place[packet])
-        upper = (place[packet] - node) * strength[packet]
+def _gather(node_index: Floats, first: int, strength: Floats, table: Floats, result: Floats) -> None:
+    for packet in range(len(node_index)):
+        node = int(node_index[packet])
+        upper = (node_index[packet] - node) * strength[packet]
         for column in range(table.shape[1]):
             below, above = table[node - first, column], table[node - first + 1, column]
             result[packet, column] += (strength[packet] - upper) * below + upper * above

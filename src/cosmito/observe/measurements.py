@@ -32,8 +32,7 @@ _SPELLINGS = {
     r"subfe": "Sc+Ti+V",
     r"p": "proton",
 }
-#: A total energy is turned into a kinetic one if the isotopes' rest energies differ by less than this much of
-#: it.
+#: A total energy is turned into a kinetic one if the isotopes' rest energies differ by under this fraction of it.
 _ALIKE = 0.01
 
 
@@ -42,7 +41,7 @@ class _Row(NamedTuple):
     experiment: str
     reference: str
     axis: str
-    #: The place on the axis, the value, and the statistical and systematic errors below and above it.
+    #: The position on the axis, the value, and the statistical and systematic errors below and above it.
     numbers: list[float]
 
 
@@ -94,10 +93,8 @@ def read_measurements(
     if axis == _TOTAL:
         axis, numbers[:, 0] = ENERGY, numbers[:, 0] - _rest_energy(name, numbers[:, 0].min(), label)
     per = u.GV if axis == RIGIDITY else u.GeV
-    unit, errors = (
-        u.one if "/" in name else (u.m**2 * u.s * u.sr * per) ** -1,
-        abs(numbers[:, 2:]).reshape(-1, 2, 2).mean(axis=2).T,
-    )
+    unit = u.one if "/" in name else (u.m**2 * u.s * u.sr * per) ** -1
+    errors = abs(numbers[:, 2:]).reshape(-1, 2, 2).mean(axis=2).T
     columns = {axis: numbers[:, 0] * per, "value": numbers[:, 1] * unit, "error": np.hypot(*errors) * unit}
     columns |= {"statistical_error": errors[0] * unit, "systematic_error": errors[1] * unit}
     columns |= {"experiment": [row.experiment for row in rows], "reference": [row.reference for row in rows]}
@@ -144,7 +141,7 @@ def _rows(text: str, label: str) -> list[_Row]:
 
 
 def _our_name(name: str) -> str:
-    """What is no species of ours, such as "AllParticles", keeps its name."""
+    """A quantity as `species` spells it. One that is no species of ours, such as "AllParticles", keeps its name."""
     ours = name.strip()
     for theirs, word in _SPELLINGS.items():
         ours = re.sub(rf"(?<![^+/(])(?:{theirs})(?![^+/)])", word, ours, flags=re.I if len(theirs) > 1 else 0)
@@ -155,7 +152,7 @@ def _our_name(name: str) -> str:
 
 
 def _rest_energy(name: str, lowest: float, label: str) -> Any:
-    """In GeV."""
+    """The mean rest energy of a quantity's isotopes in GeV, or 0 if it is no species of ours."""
     try:
         rest = np.array(
             [kind.rest_energy / GEV for part in name.split("/") for kind in column_named(part).species]

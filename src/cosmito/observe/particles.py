@@ -21,7 +21,7 @@ from cosmito.processes import annihilation, spallation
 if TYPE_CHECKING:
     from astropy.table import QTable
 
-#: A column is in doubt if this much of it is from nuclei whose cross sections or decays are rough.
+#: A warning comes if this fraction of a column is from nuclei whose cross sections or decays are only approximate.
 _DOUBTFUL = 0.1
 
 
@@ -34,15 +34,11 @@ def particle_table(
     """
     from astropy.table import QTable
 
-    columns, bins, size = (
-        selection.columns or species_columns.for_all(kinds),
-        axis.bins(records),
-        len(axis.values) + 1,
-    )
+    columns = selection.columns or species_columns.for_all(kinds)
+    bins = axis.bins(records)
+    size = len(axis.values) + 1
     cell = (records["species"].astype(np.intp) * BATCHES + batch_of(records)) * size + bins
-    sums = np.bincount(cell, records["weight"], len(SPECIES) * BATCHES * size).reshape(
-        len(SPECIES), BATCHES, size
-    )
+    sums = np.bincount(cell, records["weight"], len(SPECIES) * BATCHES * size).reshape(-1, BATCHES, size)
     density = {
         each.name: sums[[kind.code for kind in each.species], :, 1:-1].sum(axis=0) / axis.widths
         for each in columns
@@ -71,23 +67,22 @@ def spectrum_of(
 
 
 def warn_of_slow_fragments(records: Array, bins: Array, axis: Axis, selection: Selection) -> None:
-    """`records` have their momenta before any modulation."""
+    """Warn of columns that depend on fragments too slow for the models. The momenta must be unmodulated."""
     codes, size = records["species"].astype(np.intp), len(axis.values) + 1
     if not np.any(NUCLEONS[codes] > 1):
         return
-    rough = (records["id"] >= PRODUCED) & (kinetic_energies(records) < spallation.rough_below()[codes] * GEV)
-    whole, part = (
-        np.bincount(codes * size + bins, records["weight"] * each, len(SPECIES) * size).reshape(-1, size)[
-            :, 1:-1
-        ]
-        for each in (1, rough)
+    too_slow = (records["id"] >= PRODUCED) & (
+        kinetic_energies(records) < spallation.rough_below()[codes] * GEV
     )
-    names = [
-        column.name
-        for column in selection.columns or species_columns.for_all(present_in(codes))
-        for own in [[kind.code for kind in column.species]]
-        if np.any(part[own].sum(axis=0) > _DOUBTFUL * whole[own].sum(axis=0))
-    ]
+    whole, part = (
+        np.bincount(codes * size + bins, records["weight"] * each, len(SPECIES) * size).reshape(-1, size)
+        for each in (1, too_slow)
+    )
+    names = []
+    for column in selection.columns or species_columns.for_all(present_in(codes)):
+        own = [kind.code for kind in column.species]
+        if np.any(part[own, 1:-1].sum(axis=0) > _DOUBTFUL * whole[own, 1:-1].sum(axis=0)):
+            names.append(column.name)
     if names:
         warn(spallation.rough_warning(names), RangeWarning)
 

@@ -94,7 +94,7 @@ class Population(ABC):
         return Scene(self, fold, extent)
 
     def _scene_of_light(self, fold: bool | None, extent: Any = None) -> "Scene":
-        """Unless `fold` says otherwise, a periodic boundary folds it."""
+        """The scene for a sum over space. Unless `fold` says otherwise, it is folded if the boundary is periodic."""
         from cosmito.observe.maps.scene import Scene
 
         return Scene(self, any(self._model.period) or None if fold is None else fold, extent, of_light=True)
@@ -118,7 +118,10 @@ class Population(ABC):
         return records[(records["fate"] == fate) & recent], 1 / span
 
     def _ionising(self, *, total: bool) -> tuple[Array, LocalGas | None]:
-        """The held packets and, for a `total` rate, stand-ins for those below the floor, and the gas at all."""
+        """The packets that ionise, and the gas at each, which is None unless the rate is `total`.
+
+        For a total rate, stand-ins for the particles below the momentum floor follow the held packets.
+        """
         held, model = records_of(self.packets), self._model
         if not units.flag(total, "total"):
             return held, None

@@ -37,8 +37,8 @@ class Nodes(NamedTuple):
     def is_grid(self) -> bool:
         return self.energies is _GRID
 
-    def place(self, energy: Floats) -> Floats:
-        """Where each energy lies, as a fractional index."""
+    def fractional_index(self, energy: Floats) -> Floats:
+        """Where each energy lies among the nodes."""
         if self.is_grid:
             return np.log(np.clip(energy, _FIRST, _GRID[-2]) / _FIRST) * _PER_LOG
         return np.minimum(np.searchsorted(self.energies, energy), len(self.energies) - 1).astype(float)
@@ -115,7 +115,10 @@ Request = AtEnergies | InBands
 
 
 def finely_cut(request: Request, per_decade: float = 48) -> tuple[Request, Floats, Array]:
-    """With bands cut into narrow parts; each part's two ends; and the band or energy to which it belongs."""
+    """Cut the bands of a request into narrow parts. A single energy is a part of no width.
+
+    Return the request for those parts, the two ends of each, and the index of the band or energy that it came from.
+    """
     if isinstance(request, AtEnergies):
         return request, np.column_stack([request.energies] * 2), np.arange(request.size)
     cuts = np.maximum(np.ceil(per_decade * np.diff(np.log10(request.edges))), 1).astype(int)
@@ -145,7 +148,7 @@ def _edge_correction(
     The function is zero below `threshold`, and the correction is made only just above it. The mean is
     weighted as packets are shared between nodes.
     """
-    start = Nodes().place(threshold)
+    start = Nodes().fractional_index(threshold)
     near = start.astype(np.intp)[:, None] + np.arange(_EDGE_NODES)
     rows = np.minimum(np.searchsorted(used, near), len(used) - 1)
     columns, offsets = np.nonzero(used[rows] == near)

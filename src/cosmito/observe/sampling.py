@@ -28,7 +28,7 @@ def sampling_error(sums: Floats) -> Floats:
 
 
 def ratio_of_sums(above: Floats, below: Floats) -> tuple[Floats, Floats]:
-    """Of two sums over batches, with its error. It is NaN unless at least two batches have packets below."""
+    """The ratio of two sums over batches, and its error. Both are NaN unless two batches add to the denominator."""
     total = np.where(np.count_nonzero(below, axis=0) > 1, below.sum(axis=0), np.nan)
     ratio = above.sum(axis=0) / total
     return ratio, sampling_error(above - np.nan_to_num(ratio) * below) / total
@@ -43,7 +43,7 @@ def summarise(sums: dict[str, Floats], unit: Any, *, errors: bool) -> dict[str, 
 
 
 def with_errors(table: Any, errors: object) -> Any:
-    """A table that has `<name>_error` columns, less those unless `errors`."""
+    """The table, from which the `<name>_error` columns are removed unless `errors` is true."""
     if not units.flag(errors, "errors"):
         table.remove_columns([name for name in table.colnames if name.endswith("_error")])
     return table

@@ -17,14 +17,14 @@ from cosmito.observe.arguments import as_list
 from cosmito.processes import validity
 from cosmito.processes.base import LEPTONS, Process
 
-#: Packets outside the range of the models go unremarked if they hold less of their species' energy.
+#: Packets outside the range of the models give no warning if they hold under this fraction of their species' energy.
 _NEGLIGIBLE = 1e-3
 
 
 class Selection:
     """The packets of some species, of one origin, from some sources, and within a region. By default, all.
 
-    Only with `ratios` may a species be one.
+    With `ratios`, a species may also be a ratio such as "B/C".
     """
 
     def __init__(
@@ -44,7 +44,7 @@ class Selection:
         #: Along an axis where this is not 0, a packet counts if any of its periodic images is in the region.
         self.period = np.zeros(3)
         everything = isinstance(species, str) and canonical(species) == "all"
-        #: For a table. There are none if all species are chosen.
+        #: The columns and ratios that a table should have. There are none if all species are chosen.
         self.columns, self.ratios = species_columns.named(
             [] if everything else as_list(species), ratios=ratios
         )

@@ -39,7 +39,7 @@ def ratio_named(text: str) -> Ratio:
 
 
 def named(names: Iterable[Any], *, ratios: bool) -> tuple[list[Column], list[Ratio]]:
-    """A ratio brings the columns of its two parts."""
+    """The columns and the ratios that these names ask for. A ratio also adds the columns of its two parts."""
     columns: list[Column] = []
     quotients = []
     for name in names:

@@ -41,8 +41,7 @@ class Observation(NamedTuple):
     selection: Selection
     distance: Dimensional
     errors: bool
-    #: 1 + z
-    stretch: float = 1.0
+    one_plus_z: float = 1.0
     observer: "DistantObserver | None" = None
     has_pitch_angles: bool = False
     #: None for the sum over all directions.
@@ -91,7 +90,7 @@ class Observation(NamedTuple):
             groups[Synchrotron.name] = [TOTAL]
         sums = self._sums(groups, request, radiating)
         if self.observer and self.observer.thermal:
-            emitted, gain = as_emitted(request, self.stretch)
+            emitted, gain = as_emitted(request, self.one_plus_z)
             sums["free_free"] = gain * self.observer.free_free(emitted)
         return self._table(axis, sums, unit)
 
@@ -100,7 +99,7 @@ class Observation(NamedTuple):
     ) -> dict[str, Floats]:
         batched, chosen = units.flag(self.errors, "errors"), self.selection.mask(self.records)
         warn_of_extrapolation(processes, self.records, chosen, "spectrum")
-        request, gain = as_emitted(request, self.stretch)
+        request, gain = as_emitted(request, self.one_plus_z)
         gas = self.gas
         if self.beam and self.beam.width:
             chosen = beam_weights(self.records, gas, self.beam.towards, self.beam.width, chosen)

@@ -12,7 +12,7 @@ from cosmito.observe import spectral_plots
 from cosmito.observe.beaming import Beam, beam_width, warn_of_light_travel
 from cosmito.observe.directions import unit_vector
 from cosmito.observe.population import Population
-from cosmito.observe.redshift import luminosity_distance, stretch_of
+from cosmito.observe.redshift import luminosity_distance, one_plus_redshift
 from cosmito.observe.selection import Selection
 from cosmito.observe.spectra import Observation
 from cosmito.processes import registry
@@ -269,8 +269,8 @@ class SpectralObservables(Population):
         electron_temperature: Dimensional = "8000 K",
         beaming: Any = True,
     ) -> Observation:
-        stretch, observer = stretch_of(redshift), None
-        distance = luminosity_distance(distance, stretch)
+        one_plus_z, observer = one_plus_redshift(redshift), None
+        distance = luminosity_distance(distance, one_plus_z)
         towards = unit_vector("z" if direction is None else direction, "direction")
         width = beam_width(beaming, len(self.packets), has_pitch_angles=self.has_pitch_angles)
         if direction is None and not isinstance(beaming, bool | np.bool_):
@@ -300,7 +300,7 @@ class SpectralObservables(Population):
             selection,
             distance,
             errors,
-            stretch,
+            one_plus_z,
             observer,
             self.has_pitch_angles,
             beam,

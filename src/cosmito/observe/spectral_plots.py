@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 #: From low radio frequencies to 1 PeV.
 BROADBAND = np.logspace(-8, 15, 277) * u.eV
-#: How far below its peak a spectrum is shown.
+#: A spectrum is shown down to this fraction of its peak.
 _DEPTH = 1e-7
 #: Annihilation is drawn in bands, this many to a decade, if its errors are over this fraction of its values.
 _BANDS_PER_DECADE, _NOISY = 2, 0.15

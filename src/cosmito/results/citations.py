@@ -53,26 +53,21 @@ def citations(configuration: Mapping[str, Any], species: Iterable[Species]) -> l
     kinds, gas, transport = set(species), configuration["gas"], configuration["transport"]
     hadrons, nuclei = any(kind.mass_number for kind in kinds), any(kind.mass_number > 1 for kind in kinds)
     nuclear = processes.get("nuclear") if hadrons else None
-    found = [
-        _METHOD,
-        *(entry for name in processes for entry in _PROCESSES.get(name, ())),
-    ]
+    found = [_METHOD, *(entry for name in processes for entry in _PROCESSES.get(name, ()))]
     if nuclear:
         found += _PROTONS + _AAFRAG * (nuclear.get("leptons") == "aafrag")
         found += _NUCLEI * nuclei + _ANTIPROTONS * (ANTIPROTON in kinds)
     if gas["type"] == "disc_galaxy":
         found += _GALAXY + _FIELDS[gas.get("field", "")[:4]]
     shapes = [source.get("position") for source in configuration["sources"]]
+    galactic, slowed = transport["type"] == "galactic", bool({"ionisation", "coulomb"} & processes.keys())
     others = {
-        "Barkas 1963: the effective charge of nuclei": nuclei
-        and bool({"ionisation", "coulomb"} & processes.keys()),
+        "Barkas 1963: the effective charge of nuclei": nuclei and slowed,
         "Case & Bhattacharya 1998: the Galaxy's supernovae": any(
             isinstance(each, Mapping) and each.get("type") == "galactic_supernovae" for each in shapes
         ),
-        "Génolini et al. 2019, PRD 99, 123028: the form of the diffusion coefficient": transport["type"]
-        == "galactic",
-        "Seo & Ptuskin 1994: reacceleration": transport["type"] == "galactic"
-        and float(transport["alfven_speed"].split()[0]) > 0,
+        "Génolini et al. 2019, PRD 99, 123028: the form of the diffusion coefficient": galactic,
+        "Seo & Ptuskin 1994: reacceleration": galactic and float(transport["alfven_speed"].split()[0]) > 0,
         "Armillotta, Ostriker & Jiang 2021: self-confinement": transport["type"] == "self_confinement",
         "Skilling 1971; Isenberg 1997: focused transport": "pitch_angles" in configuration,
         "Jokipii, Levy & Hubbard 1977: drifts": "drifts" in configuration,

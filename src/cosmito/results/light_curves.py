@@ -16,7 +16,7 @@ from cosmito.core.constants import SPEED_OF_LIGHT, YEAR
 from cosmito.core.models import model_of
 from cosmito.errors import InputError, suggestion, warn
 from cosmito.gas.base import Gas
-from cosmito.observe.redshift import stretch_of
+from cosmito.observe.redshift import one_plus_redshift
 from cosmito.observe.selection import Selection
 from cosmito.results.snapshot import Snapshot, read
 from cosmito.storage.comparison import differences
@@ -78,10 +78,9 @@ def light_curve(
     method, rows = Snapshot.band_luminosity if units.flag(band, "band") else Snapshot.spectrum, []
     known, first = [*inspect.signature(method).parameters][2:], None
     for name in options.keys() - known:
-        raise InputError(
-            f"There is no option {name!r}. {'It needs band=True.' if name == 'count' else suggestion(name, known)}"
-        )
-    stretch = stretch_of(options.get("redshift"))
+        remedy = "It needs band=True." if name == "count" else suggestion(name, known)
+        raise InputError(f"There is no option {name!r}. {remedy}")
+    one_plus_z = one_plus_redshift(options.get("redshift"))
     for snapshot in _each(snapshots, gas):
         if snapshot.steady:
             raise InputError(
@@ -102,8 +101,8 @@ def light_curve(
         )
     times, starts, crossings, tables = zip(*sorted(rows, key=lambda row: row[0]), strict=True)
     columns = {"time": np.array(times) / YEAR * u.yr}
-    if stretch > 1:
-        columns["observed_time"] = stretch * np.subtract(times, starts) / YEAR * u.yr
+    if one_plus_z > 1:
+        columns["observed_time"] = one_plus_z * np.subtract(times, starts) / YEAR * u.yr
     for name in tables[0].colnames:
         stacked = np.stack([table[name] for table in tables])
         columns[name] = stacked[:, 0] if stacked.shape[1] == 1 else stacked
@@ -123,14 +122,11 @@ def _each(given: Any, gas: Gas | None) -> Iterator[Snapshot]:
 
 
 def _crossing_time(snapshot: Snapshot, options: dict[str, Any]) -> float:
-    """Of the rms half-width of the chosen packets."""
+    """The time that light takes to cross the rms half-width of the chosen packets."""
     records = model_of(snapshot).table("packets")
     records = records[:: len(records) // 20_000 + 1]
-    records = records[
-        Selection(
-            **{name: options[name] for name in ("species", "origin", "source", "region") if name in options}
-        ).mask(records)
-    ]
+    chosen = {name: options[name] for name in ("species", "origin", "source", "region") if name in options}
+    records = records[Selection(**chosen).mask(records)]
     return math.sqrt(records["position"].var(axis=0).mean()) / SPEED_OF_LIGHT if len(records) else 0.0
 
 

@@ -16,6 +16,7 @@ from cosmito.results.contents import SnapshotModel
 from cosmito.sources import spectra
 from cosmito.sources.source import STRENGTHS
 from cosmito.sources.spectra import Spectrum, SpectrumSampler
+from cosmito.storage.snapshot_file import TABLES
 
 _SPECTRA = {
     "power_law": spectra.PowerLaw,
@@ -51,7 +52,7 @@ def reweighted(
     factor = _new_strength(header, index, strengths)
     ratio = None if spectrum is None else _new_spectrum(described, spectrum)
     tables, kept = {}, {}
-    for name in ("packets", "removed"):
+    for name in TABLES:
         records = model.table(name).copy()
         own = np.flatnonzero(records["source"] == index)
         if ratio and np.isnan(records["birth_momentum"][own]).any():
@@ -74,7 +75,7 @@ def reweighted(
 
 
 def _new_strength(header: dict[str, Any], index: int, strengths: dict[str, Dimensional]) -> float:
-    """Put it in the header, and return it over the old one."""
+    """Put the source's new strength in the header, and return its ratio to the old one."""
     described, totals = header["configuration"]["sources"][index], header.get("strengths")
     kind = next(name for name in STRENGTHS if name in described)
     for name in (name for name, value in strengths.items() if value is not None and name != kind):
@@ -96,7 +97,10 @@ def _new_strength(header: dict[str, Any], index: int, strengths: dict[str, Dimen
 
 
 def _new_spectrum(described: dict[str, Any], spectrum: Any) -> Any:
-    """Put it in the description, and return the function that gives the new injection over the old at a momentum."""
+    """Put the new spectrum in the source's description.
+
+    Return the function of momentum that gives the ratio of the new injection to the old.
+    """
     if not isinstance(spectrum, Spectrum):
         raise InputError("spectrum must be, for example, cosmito.PowerLaw(-2.2, '1 GeV', '1 PeV').")
     options = dict(described["spectrum"])
@@ -138,7 +142,10 @@ def _warn_of_collapse(families: Array, factors: Floats) -> None:
 
 
 def _budget(header: dict[str, Any], tables: dict[str, Array], factor: float) -> dict[str, float]:
-    """Packets do not record what they lost. So unless all scale by a `factor`, only their own energy is known."""
+    """The budget if all weights scale by one `factor`, which is NaN if they do not.
+
+    Packets do not record what they lost, so in that case only the energy that they hold is known.
+    """
     budget = {name: value * factor if value else 0.0 for name, value in header["budget"].items()}
     if math.isnan(factor):
         energies = {name: records["weight"] * kinetic_energies(records) for name, records in tables.items()}

@@ -71,7 +71,10 @@ def read_header(path: Path) -> dict[str, Any]:
 def _slabs(
     file: Any, group: str, names: Sequence[str], start: int, stop: int
 ) -> Iterator[tuple[slice, dict[str, Array]]]:
-    """The rows from `start` to `stop` of some columns, checked, a slab at a time with its place among those rows."""
+    """Yield the rows from `start` to `stop` of some columns, one checked slab at a time.
+
+    Each comes with the slice that it fills among those rows.
+    """
     datasets = {name: file[group][name] for name in names}
     if "checksums" not in file:  # then HDF5 checks each chunk itself
         yield slice(None), {name: dataset[start:stop] for name, dataset in datasets.items()}
@@ -92,11 +95,11 @@ def _slabs(
         raise ValueError(f"the checksums of {group} do not match its length")
 
 
-def read_table(path: Path, table: str, share: int = 0, shares: int = 1) -> Array:
-    """One of several equal shares of the rows of a table."""
+def read_table(path: Path, table: str, part: int = 0, parts: int = 1) -> Array:
+    """One of several equal parts of the rows of a table."""
     with _opened(path) as file:
         count = len(file[table]["id"])
-        start, stop = count * share // shares, count * (share + 1) // shares
+        start, stop = count * part // parts, count * (part + 1) // parts
         records = np.zeros(stop - start, PACKET)
         lacking = _SINCE_VERSION_2 if file.attrs["format_version"] == 1 else {}
         for name, value in lacking.items():

@@ -5,7 +5,7 @@ from typing import IO, Any
 
 
 class SparseFile(io.RawIOBase):
-    """HDF5 can crash if the disk fills while it closes a file. So it writes here, and `copy_to` meets the disk."""
+    """HDF5 can crash if the disk fills while it closes a file, so it writes here, and `copy_to` writes to the disk."""
 
     def __init__(self) -> None:
         self._pieces: list[tuple[int, bytes]] = []

@@ -65,8 +65,8 @@ def write_snapshot(
     """
     partial = path.with_name(f".{path.name}.partial")
     own_counts = [sum(map(len, tables[name])) for name in TABLES]
-    shares = world.gather((own_counts, world.together(lambda: _gas_columns(tables["packets"], gas_at))))
-    counts, gas = np.array([share[0] for share in shares]), max((share[1] for share in shares), key=len)
+    by_rank = world.gather((own_counts, world.together(lambda: _gas_columns(tables["packets"], gas_at))))
+    counts, gas = np.array([each[0] for each in by_rank]), max((each[1] for each in by_rank), key=len)
     slabs = -(-counts // _SLAB)
 
     def lay_out() -> Offsets:
@@ -195,9 +195,8 @@ class _Filler:
 
     def _write(self, path: str, first_row: int, values: Array) -> None:
         start = self._offsets[path] + int(first_row) * values[:1].nbytes
-        if (
-            self._locks
-        ):  # without a lock on its bytes, NFS may write a whole page back over another rank's rows
+        # Without a lock on its bytes, NFS may write a whole page back over another rank's rows.
+        if self._locks:
             import fcntl
 
             with contextlib.suppress(OSError):

@@ -49,5 +49,5 @@ def free_free_opacity(energy: float, temperature: float, charge: int) -> float:
     scaled = charge * frequency / 1e9 * (temperature / 1e4) ** -1.5
     gaunt = math.log(math.exp(5.960 - math.sqrt(3) / math.pi * math.log(scaled)) + math.e)
     kramers = 4 * ELEMENTARY_CHARGE**6 / (3 * ELECTRON_MASS * PLANCK * SPEED_OF_LIGHT)
-    slowness = math.sqrt(2 * math.pi / (3 * thermal * ELECTRON_MASS))
-    return kramers * slowness * charge**2 * gaunt * -math.expm1(-energy / thermal) / frequency**3
+    maxwellian_factor = math.sqrt(2 * math.pi / (3 * thermal * ELECTRON_MASS))
+    return kramers * maxwellian_factor * charge**2 * gaunt * -math.expm1(-energy / thermal) / frequency**3

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class Sample(NamedTuple):
-    """Packets, what each adds to the intensity but for a common factor, and the direction of the field there."""
+    """Packets, with what each adds to the intensity (up to a common factor) and the direction of its field."""
 
     records: Array
     intensity: Floats
@@ -71,12 +71,8 @@ def pitch_distribution(sample: Sample, bins: Any, energy_range: Dimensional) -> 
             raise InputError(
                 "energy_range must be two rising kinetic energies or rigidities, such as [1, 10] * u.TeV."
             )
-        index *= (
-            bins_among(
-                (kinetic_energies if dimension is units.ENERGY else rigidities)(sample.records), limits
-            )
-            == 1
-        )
+        coordinate = kinetic_energies if dimension is units.ENERGY else rigidities
+        index *= bins_among(coordinate(sample.records), limits) == 1
     sums = sample.sums(index, count)
     ratio, error = _ratio(sums, sums.mean(axis=1, keepdims=True))
     columns = {"pitch_cosine": (edges[1:] + edges[:-1]) / 2, "lower": edges[:-1], "upper": edges[1:]}

@@ -15,21 +15,25 @@ from cosmito.observe.sampling import batch_of
 
 #: Families are dealt into this many batches, whose scatter gives a noise map that is itself good to 9%.
 _BATCHES = 61
-#: The default number of neighbours is at least this, or else this fraction of a smaller crowd. A kernel is
-#: credited with about half of even the tightest cluster, so asking for more would spread that over the whole
-#: map.
-_LEAST_NEIGHBOURS, _MOST_FRACTION = 12, 0.4
-#: Fewer packets than this say too little of their own density. Their kernels cover this fraction of all
-#: species.
-_CROWD, _BORROWED_FRACTION = 8, 0.1
-#: Weights are uneven if, at one momentum, their logarithms scatter by this much. A heavy packet among light
-#: ones then widens by up to this many stages, or it would be a spot in a dark hole.
-_UNEVEN, _MOST_EXTRA_STAGES = 0.5, 3
+#: The default number of neighbours is at least this, where there are enough packets.
+_LEAST_NEIGHBOURS = 12
+#: That least number is at most this fraction of the packets. A kernel counts only about half of even the tightest
+#: cluster, so asking for more would spread the cluster over the whole map.
+_MOST_FRACTION = 0.4
+#: A species with fewer packets than this cannot give its own density.
+_CROWD = 8
+#: The kernels of such a species cover this fraction of the packets of all species.
+_BORROWED_FRACTION = 0.1
+#: Weights are uneven if, at one momentum, their logarithms scatter by this much.
+_UNEVEN = 0.5
+#: A heavy packet among light ones then widens by up to this many stages, or it would be a spot in a dark hole.
+_MOST_EXTRA_STAGES = 3
 #: The checks look at about this many packets.
 _SAMPLE = 20_000
-#: A warning comes when smoothing has moved this fraction of the map, or a kernel holds fewer packets that
-#: count.
-_MISPLACED, _SPECKLED = 0.1, 3
+#: A warning comes if smoothing has moved more than this fraction of the map's flux.
+_MISPLACED = 0.1
+#: A warning comes if the effective number of packets in a kernel is below this.
+_SPECKLED = 3
 #: For each species, the code of the one that it is smoothed with. Nuclei beyond helium count as one.
 SMOOTHED_AS = np.array(
     [species_named("C12").code if kind.charge_number > 2 else kind.code for kind in SPECIES], np.uint8
@@ -92,8 +96,8 @@ class Canvas:
             error = np.hypot(error, (picture(rows) if len(rows) else 0) - total / _BATCHES)
         return error * math.sqrt(_BATCHES / (_BATCHES - 1))
 
-    def doubt(self, values: Floats, painted: Floats) -> str:
-        """Why the pixels that these values gave cannot be trusted; nothing if they can."""
+    def warning(self, values: Floats, painted: Floats) -> str:
+        """Why the pixels that these values gave cannot be trusted, or an empty string if they can."""
         inside = np.flatnonzero(self._cells[:, 0] >= 0)
         if len(inside) < _CROWD and len(values) > _CROWD**2 and self._by_default:
             return (
@@ -109,10 +113,8 @@ class Canvas:
         if self._by_default and len(inside) > _CROWD**2:
             species = self._records["species"][rows]
             brightest = np.bincount(species, shown).argmax().item()
-            allowed, neighbours = (
-                self._allowed_for[rows] * (species == brightest),
-                self._neighbours[brightest],
-            )
+            allowed = self._allowed_for[rows] * (species == brightest)
+            neighbours = self._neighbours[brightest]
             own = shown[allowed > 0] * (allowed.max() / allowed[allowed > 0])
             counting = neighbours * own.sum() ** 2 / (own @ own) / len(own) if own.any() else 0
             if 0 < counting < _SPECKLED:
@@ -129,8 +131,12 @@ class Canvas:
         return ""
 
     def _misplaced(self, rows: Array, values: Floats, painted: Floats) -> float:
-        """Pixels are grouped by octave of brightness. The excess in those with twice what their packets hold."""
-        density = painted * self._pyramid.levels[0].inverse_room
+        """The fraction of the flux that smoothing has moved.
+
+        Pixels are grouped by octave of brightness. A group's excess counts if the group has over twice the flux of its
+        own packets, and the excess is well above the noise.
+        """
+        density = painted * self._pyramid.levels[0].inverse_volume
         octave = np.clip(-np.frexp(density / density.max())[1] + 1, 0, 63)
         smoothed = np.bincount(octave.ravel(), painted.ravel(), 64)
         held = np.bincount(octave[tuple(self._cells[rows].T)], values, 64)
@@ -162,7 +168,7 @@ def _relative_weights(records: Array, members: Array) -> Floats | None:
     return members * records["weight"] * np.exp(-np.interp(np.log(records["momentum"]), *means))
 
 
-def warn_of_doubts(doubts: list[str]) -> None:
-    """One warning, however many planes of a cube gave cause."""
-    for doubt in [each for each in doubts if each][:1]:
-        warn(doubt)
+def warn_of_first(messages: list[str]) -> None:
+    """Give only the first message that is not empty, however many planes of a cube have one."""
+    if first := next(filter(None, messages), None):
+        warn(first)

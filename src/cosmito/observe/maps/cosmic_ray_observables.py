@@ -260,7 +260,7 @@ class CosmicRayObservables(Population):
         >>> flux["proton"].unit == u.Unit("1 / (GV cm2 s sr)")
         True
         """
-        from cosmito.observe.maps.local_flux import Wanted, local_flux
+        from cosmito.observe.maps.local_flux import FluxOptions, local_flux
 
         if fold is None and isinstance(position, Region) and any(self._model.period):
             fold = True
@@ -270,7 +270,7 @@ class CosmicRayObservables(Population):
             selection,
             position,
             radius,
-            Wanted(edges, per_nucleon, modulation, self._kinds()),
+            FluxOptions(edges, per_nucleon, modulation, self._kinds()),
         )
         return with_errors(table, errors)
 

@@ -91,9 +91,8 @@ def _single_plane_cards(axis: SpectralAxis) -> dict[str, Any]:
 
 
 def _energy_table(axis: SpectralAxis) -> fits.BinTableHDU:
-    unit = (
-        "keV" if axis.band else "MeV"
-    )  # fermipy and the Fermi tools take them to be so, whatever the header says
+    # fermipy and the Fermi tools assume these units, whatever the header says.
+    unit = "keV" if axis.band else "MeV"
     energies = axis.energies.to_value(unit)
     columns = {"E_MIN": energies[:-1], "E_MAX": energies[1:]} if axis.band else {"Energy": energies}
     return fits.BinTableHDU.from_columns(

@@ -20,9 +20,10 @@ from cosmito.observe.maps.self_absorption import Columns
 from cosmito.observe.selection import are_leptons
 
 _ABSORBERS = ("photon_photon", "free_free", "synchrotron")
-#: The extragalactic background light has an optical depth near 0.1 where energy times distance reaches this, from the
-#: second energy up.
-_BACKGROUND_LIGHT, _ITS_THRESHOLD = 1e3 * GEV * 4e7 * PARSEC, 30 * GEV
+#: The extragalactic background light has an optical depth near 0.1 where energy times distance reaches this.
+_EBL_ENERGY_DISTANCE = 1e3 * GEV * 4e7 * PARSEC
+#: That holds for photons above this energy.
+_EBL_THRESHOLD = 30 * GEV
 #: Self-absorption matters if it takes this much of the light.
 _THICK = 0.03
 
@@ -36,7 +37,7 @@ class Absorbers:
             self.names += ("free_free",)
         self.temperature = units.positive(electron_temperature, "electron_temperature", units.TEMPERATURE)
         #: Unless it is named, self-absorption is left out where it cannot be found.
-        self.insists = (
+        self.requires_self_absorption = (
             "synchrotron" in self.names
             and isinstance(absorption, str | list | tuple)
             and canonical(str(absorption)) != "all"
@@ -44,7 +45,7 @@ class Absorbers:
 
 
 def free_free_depth(sums: Floats, energy: float, temperature: float) -> Floats:
-    """From [ray, integral]."""
+    """The optical depth of each ray, from its `sightlines.integrals`."""
     columns = enumerate((sightlines.SINGLY_CHARGED, sightlines.DOUBLY_CHARGED), 1)
     return np.sum(
         [sums[:, column] * free_free_opacity(energy, temperature, charge) for charge, column in columns],
@@ -53,13 +54,13 @@ def free_free_depth(sums: Floats, energy: float, temperature: float) -> Floats:
 
 
 class Foreground:
-    """Along `rays`, which end at the observer's `distance`. A ray is traced when its packet first shines."""
+    """The gas along `rays`, which end at the observer's `distance`. A ray is traced when its packet first emits."""
 
     def __init__(self, scene: Scene, rays: Rays, distance: Any, absorbers: Absorbers) -> None:
         self._scene, self._distance, self._rays, self._absorbers = scene, distance, rays, absorbers
         self._traced = np.zeros(len(scene.records), bool)
         self._sums: Floats | None = None
-        self._warned = self._judged_isotropy = False
+        self._warned = self._checked_isotropy = False
         #: The greatest part of the light of one energy that self-absorption has taken.
         self.self_absorbed = 0.0
 
@@ -78,7 +79,7 @@ class Foreground:
         return self._sums
 
     def transmission(self, light: Floats, energy: float) -> Floats:
-        """For each packet that has some `light` at this energy."""
+        """The fraction that reaches the observer, for each packet that has some `light` at this energy."""
         names, passed = self._absorbers.names, np.ones(len(light))
         if "free_free" in names:
             passed *= np.exp(-free_free_depth(self.integrals(light > 0), energy, self._absorbers.temperature))
@@ -88,14 +89,13 @@ class Foreground:
             escaping = self._columns.transmission(energy, light)
             self.self_absorbed = max(self.self_absorbed, 1 - light @ escaping / light.sum())
             passed *= escaping
-            if self.self_absorbed > _THICK and not self._judged_isotropy:
+            if self.self_absorbed > _THICK and not self._checked_isotropy:
                 self._warn_of_anisotropy()
         return passed
 
     def _warn_of_anisotropy(self) -> None:
-        self._judged_isotropy, records = True, self._scene.records
-        leptons = are_leptons(records)
-        if self._scene.population.has_pitch_angles and is_anisotropic(records, leptons):
+        self._checked_isotropy, records = True, self._scene.records
+        if self._scene.population.has_pitch_angles and is_anisotropic(records, are_leptons(records)):
             warn(
                 "Self-absorption is found as for isotropic electrons, and these are not. Trust only the frequencies "
                 "at which it is weak."
@@ -105,7 +105,7 @@ class Foreground:
     def _columns(self) -> Columns | None:
         parallel = self._rays.towards.ndim == 1
         columns = Columns.of(self._scene, self._rays.towards) if parallel else None
-        if columns is None and self._absorbers.insists:
+        if columns is None and self._absorbers.requires_self_absorption:
             raise InputError(
                 "absorption: synchrotron self-absorption needs a distant observer, and a few hundred packets of "
                 "electrons or positrons that fill a volume. Use image or spectrum with more packets, or leave it "
@@ -120,8 +120,8 @@ class Foreground:
             goes_on = abs(kelvin_of(part) / kelvin_of(CMB) - 1) < 0.01 and np.allclose(part.dilution, 1)
             depth += pair_opacity(energy, kelvin_of(part)) * (sums[:, column] + goes_on * beyond)
         if (
-            energy > _ITS_THRESHOLD
-            and energy * np.max(self._distance) > _BACKGROUND_LIGHT
+            energy > _EBL_THRESHOLD
+            and energy * np.max(self._distance) > _EBL_ENERGY_DISTANCE
             and not self._warned
         ):
             self._warned = True

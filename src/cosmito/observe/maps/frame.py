@@ -14,15 +14,15 @@ from cosmito.observe.arguments import counts
 from cosmito.observe.directions import unit_vector, upward
 from cosmito.observe.maps.canvas import Canvas
 from cosmito.observe.maps.geometry import Rays, span
-from cosmito.observe.maps.room import as_room, mean_lengths
+from cosmito.observe.maps.pixel_volumes import mean_lengths, relative_volumes
 from cosmito.observe.maps.scene import Scene
 from cosmito.observe.maps.smoothing import Pyramid
-from cosmito.observe.maps.view import Sight, View
+from cosmito.observe.maps.view import LineOfSight, View
 from cosmito.text.readable import in_fitting_unit
 
 _FWHM = math.sqrt(8 * math.log(2))
 #: A beam is followed to this many standard deviations.
-_BEAM_REACH = 4.5
+_BEAM_SIGMAS = 4.5
 _MOST_PIXELS = 16384
 #: An image is wider than its packets by this factor, and this wide in radians if they are all at one point.
 _MARGIN, _POINT_WIDTH = 1.04, 1e-3
@@ -52,10 +52,10 @@ class Frame(View):
         self.north, _, self.towards = self.axes
         self.shape = counts(pixels, "pixels", 2, _MOST_PIXELS)[::-1]
         self.beam = 0.0 if beam is None else units.non_negative(beam, "beam", units.ANGLE)
-        reach = _BEAM_REACH * self.beam / _FWHM * (distance or 0)
+        border = _BEAM_SIGMAS * self.beam / _FWHM * (distance or 0)
 
-        self._fit(scene, scene.position if bounds is None else bounds, centre, width, reach)
-        self._margin = math.ceil(reach / self.pixel)
+        self._fit(scene, scene.position if bounds is None else bounds, centre, width, border)
+        self._margin = math.ceil(border / self.pixel)
         self.canvas_shape = self.shape[0] + 2 * self._margin, self.shape[1] + 2 * self._margin
         # Along each side that is an axis of a folded box and lies within it, the period in pixels.
         periods = (
@@ -71,8 +71,10 @@ class Frame(View):
                 "distance is less than the size of what is imaged, yet rays are taken as parallel. Use sky_map."
             )
 
-    def _fit(self, scene: Scene, held: Floats, centre: Dimensional, width: Dimensional, reach: float) -> None:
-        """Set the centre and the pixel. By default the frame has the positions `held`, and `reach` around them."""
+    def _fit(
+        self, scene: Scene, held: Floats, centre: Dimensional, width: Dimensional, border: float
+    ) -> None:
+        """Set the centre and the pixel. By default the frame has the positions `held`, and a `border` for the beam."""
         projected = self.axes @ held.T
         low, high = (projected.min(axis=1), projected.max(axis=1)) if projected.size else np.zeros((2, 3))
         middle = (low + high) / 2
@@ -84,7 +86,7 @@ class Frame(View):
         on_box = centre is None or np.abs(self.centre - box_centre).max() <= 1e-9 * sides.max()
         if width is not None:
             self.pixel = self._length(width) / self.shape[1]
-        elif on_box and not reach and np.count_nonzero(self.axes) == 3 and sides[:2].all():
+        elif on_box and not border and np.count_nonzero(self.axes) == 3 and sides[:2].all():
             # A periodic box that is seen along an axis fills the frame exactly.
             self.centre, self.half_extent = box_centre, np.where(sides, sides / 2, self.half_extent)
             self.pixel = float(np.max(sides[:2] / self.shape))
@@ -95,7 +97,7 @@ class Frame(View):
                 ends = np.array([span(walls, self.centre, axis) for axis in self.axes[:2]]).T
                 first, last = np.clip(ends, [-half, self.half_extent[:2]], [-self.half_extent[:2], half])
                 self.centre, half = self.centre + (first + last) / 2 @ self.axes[:2], (last - first) / 2
-            self.pixel = float(np.max(2 * (half + reach) / self.shape))
+            self.pixel = float(np.max(2 * (half + border) / self.shape))
             if self.pixel * self.shape[1] <= 1e-12 * np.abs([low, high]).max():
                 self.pixel = _POINT_WIDTH * (self.distance or 1e3 * u.pc.to(u.cm)) / self.shape[1]
 
@@ -118,29 +120,28 @@ class Frame(View):
     def canvas(
         self, scene: Scene, neighbours: Any, heights: Floats, within: Array | bool = True
     ) -> tuple[Canvas, Floats]:
-        """Also the mean length within the walls of each pixel's rays, between two heights above the centre."""
+        """The canvas, and the mean length within the walls of each pixel's rays between two `heights`."""
         scene.warn_of_images(self.centre, lambda position: self._cells(position)[:, 0] >= 0)
         cells, walls = self._cells(scene.position, within), scene.packet_walls()
         lengths = np.full(self.canvas_shape, heights[1] - heights[0])
         if len(walls):
             lengths = mean_lengths(walls, functools.partial(self._rays, *heights), self.canvas_shape, cells)
-        return Canvas(Pyramid(as_room(lengths)), scene.records, cells, neighbours), lengths
+        return Canvas(Pyramid(relative_volumes(lengths)), scene.records, cells, neighbours), lengths
 
     def _rays(self, start: float, end: float, rows: Floats, columns: Floats) -> Rays:
         offsets = (np.column_stack([rows, columns]) - np.divide(self.canvas_shape, 2)) * self.pixel
         return Rays(self.centre + offsets @ self.axes[:2], self.towards, start, end)
 
-    def look(self, scene: Scene, neighbours: Any) -> tuple[Canvas, Sight]:
+    def look(self, scene: Scene, neighbours: Any) -> tuple[Canvas, LineOfSight]:
         assert self.distance is not None
         height = (
             scene.position @ self.towards - self.centre @ self.towards if len(scene.packet_walls()) else 0
         )
-        reach = np.abs(height).max(initial=0) + self.pixel
-        return self.canvas(scene, neighbours, np.array([-reach, reach]))[0], distant_sight(
-            self.axes, self.distance
-        )
+        half_depth = np.abs(height).max(initial=0) + self.pixel
+        canvas, _ = self.canvas(scene, neighbours, np.array([-half_depth, half_depth]))
+        return canvas, distant_line_of_sight(self.axes, self.distance)
 
-    def packet_rays(self, position: Floats, sight: Sight) -> Rays:
+    def packet_rays(self, position: Floats, sight: LineOfSight) -> Rays:
         return Rays(position, self.towards, 0.0, math.inf)
 
     def pixel_rays(self) -> Rays:
@@ -189,9 +190,9 @@ def orientation(direction: Any, north: Any) -> Floats:
     return np.array([up, np.cross(up, towards), towards])
 
 
-def distant_sight(axes: Floats, distance: float) -> Sight:
+def distant_line_of_sight(axes: Floats, distance: float) -> LineOfSight:
     north, west, towards = axes
-    return Sight(towards, north, -west, distance, 1 / (4 * math.pi * distance**2))
+    return LineOfSight(towards, north, -west, distance, 1 / (4 * math.pi * distance**2))
 
 
 def _coordinates(given: Any) -> tuple[str, float, float]:

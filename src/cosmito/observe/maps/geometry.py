@@ -29,7 +29,7 @@ def _is_simple(walls: Array) -> Array:
 
 
 def crossings(walls: Array, rays: Rays) -> tuple[Floats, Floats]:
-    """[stretch, ray]: the starts and ends of each ray's stretches within the walls. An unused one has no length."""
+    """[segment, ray]: the starts and ends of each ray's segments within the walls. An unused one has no length."""
     start, end = _crossing(walls[_is_simple(walls)], rays)
     others = walls[~_is_simple(walls)]
     if not len(others) or not np.isfinite(end - start).all():
@@ -48,17 +48,15 @@ def lengths_inside(walls: Array, rays: Rays) -> Floats:
 
 @np.errstate(divide="ignore", invalid="ignore")
 def _roots(wall: Array, rays: Rays) -> tuple[Floats, Floats]:
-    """Where each ray meets a wall's quadric. If it does not, two other places near its closest approach."""
+    """Where each ray meets a wall's quadric. If it does not, two other points near its closest approach."""
     relative = rays.origin - wall["centre"]
     nearest = -dot(relative, rays.towards)  # measuring from there keeps a small hole from rounding away
     relative = relative + nearest[:, None] * rays.towards
     depth, speed = wall["offset"] - relative @ wall["normal"], rays.towards @ wall["normal"]
     across, heading = wall["bulge"] * wall["curved"] * relative, wall["bulge"] * wall["curved"] * rays.towards
-    a, b, c = (
-        dot(heading, heading) - speed**2,
-        dot(across, heading) + depth * speed,
-        dot(across, across) - depth**2,
-    )
+    a = dot(heading, heading) - speed**2
+    b = dot(across, heading) + depth * speed
+    c = dot(across, across) - depth**2
     q = -(b + np.copysign(np.sqrt(np.abs(b * b - a * c)), b))
     return nearest + q / a, nearest + c / q
 
@@ -74,8 +72,8 @@ def _crossing(walls: Array, rays: Rays) -> tuple[Floats, Floats]:
                 speed = dot(heading, heading)
                 middle = np.where(speed > 0, -dot(across, heading) / speed, 0)
                 closest = across + middle[:, None] * heading
-                room = wall["offset"] ** 2 - dot(closest, closest)
-                half = np.where(room > 0, np.sqrt(room / speed), -np.inf)
+                half_chord_squared = wall["offset"] ** 2 - dot(closest, closest)
+                half = np.where(half_chord_squared > 0, np.sqrt(half_chord_squared / speed), -np.inf)
                 start, end = np.maximum(start, middle - half), np.minimum(end, middle + half)
             else:
                 depth, speed = wall["offset"] - relative @ wall["normal"], rays.towards @ wall["normal"]

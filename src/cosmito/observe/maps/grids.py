@@ -56,7 +56,7 @@ class CosmicRayGrid:
         self._periodic = tuple(np.isclose(right - left, scene.period, atol=0).tolist())
         scene = scene.about((left + right) / 2)
         scene.warn_of_images(
-            (left + right) / 2, lambda places: np.all((places >= left) & (places <= right), axis=1)
+            (left + right) / 2, lambda points: np.all((points >= left) & (points <= right), axis=1)
         )
         position = scene.position
         slack = 1e-12 * (right - left) * self._periodic

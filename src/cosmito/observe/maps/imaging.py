@@ -10,8 +10,8 @@ import numpy as np
 from cosmito.core.arrays import Floats
 from cosmito.errors import InputError
 from cosmito.observe.maps import sightlines
-from cosmito.observe.maps.canvas import warn_of_doubts
-from cosmito.observe.maps.frame import distant_sight
+from cosmito.observe.maps.canvas import warn_of_first
+from cosmito.observe.maps.frame import distant_line_of_sight
 from cosmito.observe.maps.geometry import Rays
 from cosmito.observe.maps.light import Light
 from cosmito.observe.maps.results import IntensityMap, Map
@@ -33,13 +33,13 @@ def intensity_map(light: Light, view: View) -> IntensityMap:
     cube = np.zeros(shape)
     canvas, sight = view.look(scene, options.neighbours)
 
-    doubts: list[str] = []
+    messages: list[str] = []
     thermal = light.thermal_planes(view.canvas_rays()) if options.thermal else None
 
     def picture(layers: list[Floats], rows: Any = None) -> Floats:
         painted = canvas.paint(layers, slice(None) if rows is None else rows)
         if rows is None and not view.beam:  # a beam smooths on purpose
-            doubts.append(canvas.doubt(layers[0], painted[0]))
+            messages.append(canvas.warning(layers[0], painted[0]))
         seen = view.finish(painted)
         return np.concatenate([seen[:1], view.stokes(seen[1:])]) if options.polarised else seen
 
@@ -56,7 +56,7 @@ def intensity_map(light: Light, view: View) -> IntensityMap:
         if thermal:
             cube[0, plane] += view.finish(next(thermal).reshape(1, *view.canvas_shape))[0] / per_photon
 
-    warn_of_doubts(doubts)
+    warn_of_first(messages)
     unit = _PER_AREA.unit * ((u.one if options.count else u.erg) if options.band else u.MeV**-1)
     names = ["intensity", "q", "u"][:stokes] + ["noise", "q_noise", "u_noise"][: stokes * options.errors]
     shown = light.flavours or [process.name for process in light.processes] + ["free_free"] * options.thermal
@@ -70,7 +70,9 @@ def bright_part(light: Light, axes: Floats, distance: float, fraction: float) ->
     position = light.scene.position
     across, kept = position @ axes[:2].T, np.zeros(len(position), bool)
     beyond = (1 - fraction) / 4  # each of the four edges
-    for total, _ in light.planes(distant_sight(axes, distance), Rays(position, axes[2], 0.0, math.inf)):
+    for total, _ in light.planes(
+        distant_line_of_sight(axes, distance), Rays(position, axes[2], 0.0, math.inf)
+    ):
         if total.any():
             low, high = np.quantile(across, [beyond, 1 - beyond], 0, weights=total, method="inverted_cdf")
             kept |= np.all((low <= across) & (across <= high), axis=1)

@@ -19,9 +19,9 @@ from cosmito.observe.maps.foreground import Absorbers, Foreground
 from cosmito.observe.maps.geometry import Rays
 from cosmito.observe.maps.options import Options, chosen_names
 from cosmito.observe.maps.scene import Scene
-from cosmito.observe.maps.thermal import Glow
-from cosmito.observe.maps.view import Sight
-from cosmito.observe.redshift import as_emitted, stretch_of
+from cosmito.observe.maps.thermal import FreeFreeEmission
+from cosmito.observe.maps.view import LineOfSight
+from cosmito.observe.redshift import as_emitted, one_plus_redshift
 from cosmito.observe.response import AtEnergies, InBands, Request, finely_cut
 from cosmito.observe.selection import Selection, are_leptons, warn_of_extrapolation
 from cosmito.processes import registry
@@ -38,7 +38,7 @@ class Light:
         self, scene: Scene, photon_energy: Dimensional, options: Options, selection: Selection
     ) -> None:
         self.scene, self.options, self._chosen = scene, options, selection.mask(scene.records)
-        self._region, self.stretch = selection.region, stretch_of(options.redshift)
+        self._region, self.one_plus_z = selection.region, one_plus_redshift(options.redshift)
         self.flavours = chosen_names(options.neutrinos, neutrinos.FLAVOURS, "neutrinos")
         self.absorbers = Absorbers(options.absorption, options.electron_temperature, thermal=options.thermal)
         self.energies = Energies(photon_energy, "photon_energy", frequencies=not self.flavours)
@@ -72,22 +72,23 @@ class Light:
         warn_of_extrapolation(self.processes, scene.records, self._chosen, "map")
 
     def _request(self) -> tuple[Request, Floats, Array, float]:
-        """The parts to be emitted, their two ends, which of them end a plane, and the redshift's factor."""
+        """The request in the source's frame, cut into parts if absorption or rotation varies across a band.
+
+        With it come the two ends of each part, whether each is the last of its plane, and the redshift's factor.
+        """
         edges, options = self.energies.erg, self.options
         request, gain = as_emitted(
-            InBands(edges, options.count) if options.band else AtEnergies(edges), self.stretch
+            InBands(edges, options.count) if options.band else AtEnergies(edges), self.one_plus_z
         )
         varies = self.absorbers.names or self._rotates or options.thermal
         request, limits, owners = finely_cut(request) if varies else finely_cut(request, 0)
-        return request, limits, np.diff(owners, append=-1) != 0, gain / self.stretch**4
+        return request, limits, np.diff(owners, append=-1) != 0, gain / self.one_plus_z**4
 
-    def planes(self, sight: Sight, rays: Rays) -> Iterator[tuple[Floats, Array]]:
+    def planes(self, sight: LineOfSight, rays: Rays) -> Iterator[tuple[Floats, Array]]:
         """For each plane, the packets' Stokes I and Q + iU, as 4 pi times what they send into a steradian."""
         request, limits, last, gain = self._request()
-        path, nothing = (
-            Foreground(self.scene, rays, sight.distance, self.absorbers),
-            np.zeros(len(self._chosen)),
-        )
+        path = Foreground(self.scene, rays, sight.distance, self.absorbers)
+        nothing = np.zeros(len(self._chosen))
         total = polarised = nothing
         for index, (intensity, linear) in enumerate(self._emitted(request, sight)):
             if self._rotates:
@@ -112,17 +113,15 @@ class Light:
     def thermal_planes(self, rays: Rays) -> Iterator[Floats]:
         """For each plane, the intensity of the gas's own free-free emission along the rays."""
         _, limits, last, gain = self._request()
-        glow, total = (
-            Glow(self.scene, rays, self._region, self.absorbers.temperature),
-            np.zeros(len(rays.origin)),
-        )
+        emission = FreeFreeEmission(self.scene, rays, self._region, self.absorbers.temperature)
+        total = np.zeros(len(rays.origin))
         for (low, high), ends in zip(limits, last, strict=True):
-            total += gain * glow.intensity(low, high, count=self.options.count)
+            total += gain * emission.intensity(low, high, count=self.options.count)
             if ends:
                 yield total
                 total = np.zeros(len(total))
 
-    def _emitted(self, request: Request, sight: Sight) -> Iterator[tuple[Floats, Any]]:
+    def _emitted(self, request: Request, sight: LineOfSight) -> Iterator[tuple[Floats, Any]]:
         records, gas = self.scene.records, self.scene.model.local_gas()
         leptons = are_leptons(records).any()
         synchrotron = leptons and Synchrotron() in self.processes
@@ -139,7 +138,7 @@ class Light:
             warn_of_light_travel(self.scene.population, sight.towards)
             seen = beam_weights(records, gas, sight.towards, self._beam_width, self._chosen)
         terms = [(seen, gas, isotropic)]
-        aligned = ordered * polarisation.ordered_share(gas)
+        aligned = ordered * polarisation.ordered_energy_fraction(gas)
         if ordered:
             across = polarisation.projected(gas, sight)
             terms += [(aligned * seen, across, [TOTAL])]
@@ -152,8 +151,8 @@ class Light:
         for start in range(0, request.size, width):
             part = request.part(start, start + width)
             total: Any = sum(
-                share[:, None] * packet_luminosity(records, local, kinds, part)
-                for share, local, kinds in terms
+                fraction[:, None] * packet_luminosity(records, local, kinds, part)
+                for fraction, local, kinds in terms
             )
             if phase is not None:
                 linear = packet_luminosity(records, across, [POLARISED], part)

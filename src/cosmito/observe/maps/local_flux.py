@@ -30,18 +30,18 @@ _INNER = 0.7
 _SIGNIFICANT, _LEAST_CHANGE = 3.7, 0.03
 
 
-class Wanted(NamedTuple):
+class FluxOptions(NamedTuple):
     edges: Dimensional
     per_nucleon: Any
     modulation: Dimensional
-    #: See particles.particle_table.
+    #: The species that get a column if all are chosen, besides the common ones.
     kinds: Sequence[Species]
 
 
 def local_flux(
-    scene: Scene, selection: Selection, position: Any, radius: Dimensional, wanted: Wanted
+    scene: Scene, selection: Selection, position: Any, radius: Dimensional, options: FluxOptions
 ) -> "QTable":
-    loss = potential(wanted.modulation)
+    loss = potential(options.modulation)
     if isinstance(position, Region):
         if radius is not None:
             raise InputError("radius has no meaning if position is a region. Leave it out.")
@@ -54,12 +54,10 @@ def local_flux(
     speeds = speed(records["momentum"], MASSES[records["species"]])
     fluxes = records["weight"] * kept * speeds / (4 * math.pi) * visits / volumes[:, None]
     records["weight"], records["momentum"] = fluxes[-1], momenta
-    covered = selected(records, kept > 0) if wanted.edges is None else records
-    axis = Axis.of_bins(wanted.edges, covered, per_nucleon=wanted.per_nucleon)
-    table, bins = (
-        particle_table(records, selection, axis, (u.cm**2 * u.s * u.sr) ** -1, wanted.kinds),
-        axis.bins(records),
-    )
+    covered = selected(records, kept > 0) if options.edges is None else records
+    axis = Axis.of_bins(options.edges, covered, per_nucleon=options.per_nucleon)
+    table = particle_table(records, selection, axis, (u.cm**2 * u.s * u.sr) ** -1, options.kinds)
+    bins = axis.bins(records)
     records["momentum"] = interstellar
     warn_of_slow_fragments(records, bins * (kept > 0), axis, selection)
     bins *= (bins < len(axis.values)) & (kept > 0)
@@ -87,14 +85,19 @@ def _warn_of_bias(records: Array, inner: Floats, bins: Array, fraction: float, s
     whole = records["weight"][counted]
     totals = np.bincount(group, whole)
     # In each group the mean is 1. All together is their mean, weighted by their packets.
-    share, change = whole / totals[group], (inner[counted] - whole) / totals[group]
-    pooling = 1 / np.bincount(group, share**2)
+    relative_weight, change = whole / totals[group], (inner[counted] - whole) / totals[group]
+    pooling = 1 / np.bincount(group, relative_weight**2)
     pooling = (pooling / pooling.sum())[group]
-    group, share = np.append(group, np.full(len(group), len(totals))), np.append(share, share * pooling)
+    group, relative_weight = (
+        np.append(group, np.full(len(group), len(totals))),
+        np.append(relative_weight, relative_weight * pooling),
+    )
     change = np.append(change, change * pooling)
     batch = np.tile(batch_of(records)[counted], 2) * (len(totals) + 1) + group
     by_batch: Array = np.bincount(batch, change, BATCHES * (len(totals) + 1)).reshape(BATCHES, -1)
-    noise = np.maximum(sampling_error(by_batch), np.sqrt(np.bincount(group, share**2) * (1 / fraction - 1)))
+    noise = np.maximum(
+        sampling_error(by_batch), np.sqrt(np.bincount(group, relative_weight**2) * (1 / fraction - 1))
+    )
     change = by_batch.sum(axis=0)
     if np.any(biased := abs(change) > np.maximum(_SIGNIFICANT * noise, _LEAST_CHANGE)):
         ratio = 1 + change[biased][abs(change[biased]).argmax()]

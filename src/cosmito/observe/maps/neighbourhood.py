@@ -19,7 +19,7 @@ _POINTS = 18
 
 
 def within_region(scene: Scene, selection: Selection, region: RegionModel) -> tuple[Array, Floats, Floats]:
-    """As Neighbourhood.within gives for one fraction."""
+    """For a region, the three arrays that `Neighbourhood.within` returns for a single fraction."""
     from scipy.stats import qmc
 
     if np.isinf(region.half_widths).any():
@@ -36,7 +36,7 @@ def within_region(scene: Scene, selection: Selection, region: RegionModel) -> tu
 
 
 class Neighbourhood:
-    """By default, the first sphere holds N^(4/7) of the N chosen packets."""
+    """Spheres of one radius about some positions. By default the first holds N^(4/7) of the N chosen packets."""
 
     def __init__(
         self, scene: Scene, selection: Selection, position: Dimensional, radius: Dimensional
@@ -47,18 +47,18 @@ class Neighbourhood:
         self._chosen = np.flatnonzero(selection.mask(scene.records))
         self._positions, self._period = scene.position[self._chosen], scene.period
         self._walls = scene.unfolded_walls()
-        reach = self._default_radius() if radius is None else units.positive(radius, "radius", units.LENGTH)
-        if np.any(2 * reach > scene.period[scene.period > 0]):
+        size = self._default_radius() if radius is None else units.positive(radius, "radius", units.LENGTH)
+        if np.any(2 * size > scene.period[scene.period > 0]):
             raise InputError("radius is over half the periodic box. Give a smaller one.")
-        if np.any(outside := depth_inside(self._walls, centres) < -1e-9 * reach):
+        if np.any(outside := depth_inside(self._walls, centres) < -1e-9 * size):
             raise InputError(
                 f"position {units.position_text(centres[outside][0])} lies beyond the walls of the run, where packets "
                 "are not followed. Give one within them."
             )
         scene.warn_of_images(
-            centres[0], lambda places: dot(places - centres[0], places - centres[0]) < reach**2
+            centres[0], lambda points: dot(points - centres[0], points - centres[0]) < size**2
         )
-        self.radius = reach
+        self.radius = size
 
     def _squared_distances(self, centre: Floats) -> Floats:
         offset = wrapped(self._positions - centre, -self._period / 2, self._period)
@@ -70,13 +70,13 @@ class Neighbourhood:
         return default_length(math.sqrt(squared), "radius")
 
     def within(self, *fractions: float) -> tuple[Array, Floats, Floats]:
-        """For rising fractions of the radius: the scene's rows that lie within the last, the spheres that each lies
-        in as [fraction, row], and the volumes of the spheres within the walls.
+        """Find the packets within rising fractions of the radius.
+
+        Return the scene's rows that lie within the last, the number of spheres that hold each as [fraction, row], and
+        for each fraction the volume of all the spheres within the walls.
         """
-        radii, visits = (
-            self.radius * np.array([0, *fractions]),
-            np.zeros((len(fractions), len(self._positions))),
-        )
+        radii = self.radius * np.array([0, *fractions])
+        visits = np.zeros((len(fractions), len(self._positions)))
         for centre in self._centres:
             visits += self._squared_distances(centre) < radii[1:, None] ** 2
         volumes = np.cumsum(sum(shell_volumes(self._walls, centre, radii) for centre in self._centres))

@@ -8,11 +8,10 @@ from cosmito.core.regions import Region
 from cosmito.errors import InputError
 from cosmito.observe.arguments import optional_centre
 from cosmito.observe.population import Population
-from cosmito.observe.redshift import stretch_of
+from cosmito.observe.redshift import one_plus_redshift
 from cosmito.text.docstrings import fill_docstring
 
 if TYPE_CHECKING:
-
     from cosmito.observe.maps.light import Light
     from cosmito.observe.maps.results import IntensityMap, Map
 
@@ -75,11 +74,9 @@ class MapObservables(Population):
         from cosmito.observe.maps.imaging import bright_part, intensity_map
 
         fraction = options.pop("_framed_fraction", None)  # the command line frames the light, not the packets
-        light, far = (
-            self._light(photon_energy, options, optional_centre(centre)),
-            units.positive(distance, "distance", units.LENGTH),
-        )
-        far /= light.stretch**2  # the angular-diameter distance
+        light = self._light(photon_energy, options, optional_centre(centre))
+        far = units.positive(distance, "distance", units.LENGTH)
+        far /= light.one_plus_z**2  # the angular-diameter distance
         bounds = bright_part(light, orientation(direction, north), far, fraction) if fraction else None
         frame = Frame(light.scene, far, direction, north, centre, width, pixels, beam, sky_position, bounds)
         return intensity_map(light, frame)
@@ -125,7 +122,7 @@ class MapObservables(Population):
         from cosmito.observe.maps.imaging import intensity_map
         from cosmito.observe.maps.sky import Sky
 
-        if stretch_of(options.get("redshift")) > 1:
+        if one_plus_redshift(options.get("redshift")) > 1:
             raise InputError("redshift has no meaning for a sky map. Use image.")
         sky = Sky(observer, nside, towards, north, beam, softening)
         return intensity_map(self._light(photon_energy, options, sky.observer), sky)
@@ -164,10 +161,8 @@ class MapObservables(Population):
         from cosmito.observe.maps.geometry import corners
         from cosmito.observe.maps.imaging import rotation_measure_map
 
-        scene, far = (
-            self._scene(fold, extent).about(optional_centre(centre)),
-            units.positive(distance, "distance", units.LENGTH),
-        )
+        scene = self._scene(fold, extent).about(optional_centre(centre))
+        far = units.positive(distance, "distance", units.LENGTH)
         bounds = corners(scene.gas_walls())
         frame = Frame(scene, far, direction, north, centre, width, pixels, None, sky_position, bounds)
         return rotation_measure_map(scene, frame)

@@ -12,7 +12,7 @@ from cosmito.errors import InputError, canonical, choose, suggestion
 
 @dataclass(kw_only=True)
 class Options:
-    """`Snapshot.image` describes them."""
+    """The keywords that `Snapshot.image` and `Snapshot.sky_map` take as `**options`, and describe."""
 
     processes: Any = "all"
     species: Any = "all"

@@ -8,23 +8,24 @@ import numpy as np
 from cosmito.core.arrays import Array
 from cosmito.gas.local import LocalGas
 from cosmito.observe.directions import dot
-from cosmito.observe.maps.view import Sight
+from cosmito.observe.maps.view import LineOfSight
 
 
-def projected(gas: LocalGas, sight: Sight) -> LocalGas:
+def projected(gas: LocalGas, sight: LineOfSight) -> LocalGas:
     """The gas with only the field across the line of sight, as (north, east, 0).
 
-    Any random part is turned along the field, and `ordered_share` says how much of the light is truly so.
+    The field is scaled up to include any random part. `ordered_energy_fraction` gives the fraction of the emission
+    that should be taken from it.
     """
     field = np.zeros((len(gas), 3))
     field[:, 0], field[:, 1] = dot(gas.magnetic_field, sight.north), dot(gas.magnetic_field, sight.east)
     if gas.random_field.any():
-        field /= np.sqrt(np.maximum(ordered_share(gas), 1e-100))[:, None]
+        field /= np.sqrt(np.maximum(ordered_energy_fraction(gas), 1e-100))[:, None]
     return replace(gas, magnetic_field=field, random_field=np.broadcast_to(0.0, len(gas)))
 
 
-def ordered_share(gas: LocalGas) -> Any:
-    """Of the field's energy. It is that of the emission for electrons with the index -3."""
+def ordered_energy_fraction(gas: LocalGas) -> Any:
+    """The ordered field's fraction of the magnetic energy, and so of the emission of electrons with the index -3."""
     if not gas.random_field.any():
         return 1.0
     return (gas.field_strength / np.maximum(gas.total_field_strength, 1e-100)) ** 2

@@ -75,7 +75,9 @@ def profile(
         parts = sums.reshape(-1, BATCHES, bins) / np.where(volumes > 0, volumes, np.nan)
         densities = parts.sum(axis=1)
         columns[name] = tracers.value(name, densities) * result_unit
-        columns[f"{name}_error"] = sampling_error(tracers.influence(name, parts, densities)) * result_unit
+        columns[f"{name}_error"] = (
+            sampling_error(tracers.first_order_term(name, parts, densities)) * result_unit
+        )
     return QTable(columns, meta={"within": (limit * u.cm).to(unit)} if limit else {})
 
 

@@ -15,9 +15,10 @@ if TYPE_CHECKING:
     from astropy.table import QTable
 
 _RINGS, _SECTORS = 16, 12
-#: Each pixel is shared among the rings by this many points along each side, unless the map is larger than the
-#: second number.
-_WITHIN, _LARGE = 4, 2**20
+#: Each pixel is divided among the rings by sampling this many points along each side.
+_SAMPLES = 4
+#: In a map with more pixels than this, only the centre of each is sampled.
+_LARGE = 2**20
 
 
 def angular_profile(
@@ -37,10 +38,13 @@ def angular_profile(
     if not are_edges(bounds) or bounds[0] < 0:
         raise InputError("edges must be two or more angles in rising order, none of them negative.")
     planes = values.value.reshape(-1, np.prod(view.shape))
-    layers, count = np.vstack([np.ones(planes.shape[1]), planes]), _WITHIN if planes.shape[1] <= _LARGE else 1
+    layers, count = (
+        np.vstack([np.ones(planes.shape[1]), planes]),
+        _SAMPLES if planes.shape[1] <= _LARGE else 1,
+    )
     sums = np.zeros((len(layers), len(bounds) + 1, _SECTORS))
-    for place in (np.indices((count, count)).reshape(2, -1).T + 0.5) / count:
-        angle, bearing = view.polar_angles(middle, *place)
+    for offset in (np.indices((count, count)).reshape(2, -1).T + 0.5) / count:
+        angle, bearing = view.polar_angles(middle, *offset)
         cell = (
             np.searchsorted(bounds, angle, side="right") * _SECTORS
             + (bearing / (2 * np.pi) % 1 * _SECTORS).astype(int) % _SECTORS

@@ -31,7 +31,8 @@ class Scene:
     ) -> None:
         """A `fold` of None does not fold, but warns if folding would matter.
 
-        For a density it does once packets cross a face. The light of an endless medium is the usual thing to ask for.
+        For a density, it matters as soon as packets have crossed a face. Emission (`of_light`) is usually wanted of an
+        endless medium, so for that only `warn_of_images` warns.
         """
         if not isinstance(extent, Region | None):
             raise InputError(
@@ -74,8 +75,8 @@ class Scene:
         if any(self.model.period) or self._mesh is None:
             return np.array(self.model.corner), np.array(self.model.period)
         sides = self._mesh.right - self._mesh.left
-        room = 2 * self._boundary.half_widths if self._boundary else np.inf
-        return self._mesh.left, self._mesh.period * (room >= sides * (1 - 1e-9))
+        widths = 2 * self._boundary.half_widths if self._boundary else np.inf
+        return self._mesh.left, self._mesh.period * (widths >= sides * (1 - 1e-9))
 
     def _warn_if_unfolded(self) -> bool:
         corner, period = self._periodic_box()

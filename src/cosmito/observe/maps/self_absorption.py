@@ -23,7 +23,9 @@ from cosmito.observe.response import AtEnergies
 from cosmito.observe.selection import are_leptons
 from cosmito.processes.synchrotron import Synchrotron
 
-_FEWEST_PACKETS, _STEP = 200, 0.01
+_FEWEST_PACKETS = 200
+#: The step in ln(nu) of the finite difference.
+_STEP = 0.01
 #: An optical depth below this is taken as none.
 _THIN = 1e-6
 #: A thick cell shines with the ratio of two sums over its packets, which is biased if fewer than this many count.
@@ -31,7 +33,7 @@ _FEWEST_IN_CELL = 5
 
 
 class Columns:
-    """`rows` are the leptons, and `cell` the place of each in an array [column, depth from the observer]."""
+    """`rows` are the leptons, and `cell` is the flat index of each in an array [column, depth from the observer]."""
 
     def __init__(self, scene: Scene, rows: Array, cell: Array, areas: Floats, depths: int) -> None:
         self._rows, self._cell, self._areas, self._shape = rows, cell, areas, (len(areas), depths)
@@ -46,23 +48,23 @@ class Columns:
         rows = np.flatnonzero(are_leptons(scene.records))
         if len(rows) < _FEWEST_PACKETS:
             return None
-        place, height = scene.position[rows] @ across(towards).T, scene.position[rows] @ towards
+        projected, height = scene.position[rows] @ across(towards).T, scene.position[rows] @ towards
         groups, depths = [np.arange(len(rows))], round(len(rows) ** (1 / 8))
         while len(groups) < math.sqrt(len(rows)) / 4:
             ordered = (
-                group[np.argsort(place[group, np.ptp(place[group], axis=0).argmax()])] for group in groups
+                group[np.argsort(projected[group, np.ptp(projected[group], axis=0).argmax()])]
+                for group in groups
             )
             groups = [half for group in ordered for half in np.array_split(group, 2)]
         cell, areas = np.zeros(len(rows), int), np.zeros(len(groups))
         for index, group in enumerate(groups):
             try:
-                hull = ConvexHull(place[group] - place[group[0]])
+                hull = ConvexHull(projected[group] - projected[group[0]])
             except QhullError:
                 return None
             areas[index] = hull.volume / (1 - len(hull.vertices) / (len(group) + 1))  # Efron 1965
-            cell[group[np.argsort(-height[group])]] = index * depths + np.arange(len(group)) * depths // len(
-                group
-            )
+            nearest_first = group[np.argsort(-height[group])]
+            cell[nearest_first] = index * depths + np.arange(len(group)) * depths // len(group)
         return cls(scene, rows, cell, areas, depths)
 
     def _summed(self, values: Floats) -> Floats:
@@ -77,8 +79,9 @@ class Columns:
         below, above = (
             PLANCK * packet_luminosity(self._records, self._gas, Synchrotron().emitters(()), request).T
         )
-        slope = np.maximum((below + above) / 2 - (above - below) / (2 * _STEP), 0)
-        cross_sections = slope * (PLANCK * SPEED_OF_LIGHT / energy) ** 2 / (4 * math.pi)
+        # This is P - dP / d ln nu, by central differences.
+        absorbing_power = np.maximum((below + above) / 2 - (above - below) / (2 * _STEP), 0)
+        cross_sections = absorbing_power * (PLANCK * SPEED_OF_LIGHT / energy) ** 2 / (4 * math.pi)
         cross_sections /= kinetic_energies(self._records) + ELECTRON_REST_ENERGY
         depth = self._summed(cross_sections) / self._areas[:, None]
         if depth.sum(axis=1).max() < _THIN:

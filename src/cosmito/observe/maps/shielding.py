@@ -1,4 +1,4 @@
-"""Cosmic-ray fields against the column of gas that lies between each place and the outside."""
+"""Cosmic-ray fields against the column of gas that lies between each position and the outside."""
 
 import itertools
 import math
@@ -24,8 +24,9 @@ if TYPE_CHECKING:
 
 _COLUMN = units.Dimension(u.cm**-2, "a column density", "1e21 cm-2")
 _DIRECTIONS = np.array([each for each in itertools.product((-1, 0, 1), repeat=3) if any(each)], float)
-#: The gas is weighed at 2 to this power points.
-_POINTS, _BINS_PER_DECADE, _MOST_CELLS = 18, 4, 256
+#: The amount of gas in each bin is found from 2 to this power points.
+_POINTS = 18
+_BINS_PER_DECADE, _MOST_CELLS = 4, 256
 
 
 class _Shield:
@@ -112,10 +113,8 @@ def by_column(scene: Scene, tracers: Tracers, edges: Dimensional, cells: Any) ->
     table = {name: values * _COLUMN.unit for name, values in table.items()} | {
         "hydrogen_nuclei": amount.sum(axis=0)
     }
-    own, density = (
-        shield.at(scene.position),
-        (model.local_gas() if tracers.gas is None else tracers.gas).hydrogen_density,
-    )
+    own = shield.at(scene.position)
+    density = (model.local_gas() if tracers.gas is None else tracers.gas).hydrogen_density
     for name in (name for name in tracers.names if name != "spectral_index"):
         parts = binned(tracers.layers(name)[0] * density, batch_of(scene.records), own) * per_nucleus
         mean = parts.sum(axis=0)

@@ -30,7 +30,7 @@ _NODES = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))
 #: straddle the edges of cells cancel along a ray.
 _STEP = (3 - math.sqrt(5)) / 2
 _MOST_LENGTHS = 1e6
-_SLAB = 8192
+_CHUNK = 8192
 
 _mass_per_hydrogen = inline(mass_per_hydrogen)
 _free_electrons_per_hydrogen = inline(free_electrons_per_hydrogen)
@@ -61,8 +61,8 @@ def integrals(scene: Scene, rays: Rays, otherwise: str = "") -> Floats:
     most = math.inf if bounded else _MOST_LENGTHS
     sums = np.zeros((len(paths), DILUTION + len(gas.radiation)))
     box, march = np.array([population.corner, population.period], float), specialised(_march, _MARCH)
-    for first in range(0, len(paths), _SLAB):
-        rows = slice(first, first + _SLAB)
+    for first in range(0, len(paths), _CHUNK):
+        rows = slice(first, first + _CHUNK)
         if not march(
             *gas.sampler(time, time), probe, paths[rows], box, np.zeros((3, LANES)), sums[rows], most
         ):

@@ -16,17 +16,18 @@ from cosmito.errors import InputError, warn
 from cosmito.observe.directions import dot, unit_vector, upward
 from cosmito.observe.maps.canvas import SMOOTHED_AS, Canvas
 from cosmito.observe.maps.geometry import Rays
-from cosmito.observe.maps.room import as_room, mean_lengths
+from cosmito.observe.maps.pixel_volumes import mean_lengths, relative_volumes
 from cosmito.observe.maps.scene import Scene
 from cosmito.observe.maps.sky_beam import SkyBeam, concentration
 from cosmito.observe.maps.smoothing import Pyramid
-from cosmito.observe.maps.view import Sight, View
+from cosmito.observe.maps.view import LineOfSight, View
 from cosmito.text.readable import in_fitting_unit
 
 _FACES, _MOST_NSIDE = 12, 4096
-#: The distance to this many packets gives the radius that holds one on average. More than `_CROWD` within
-#: that radius cannot be chance.
-_NEAREST, _CROWD = 64, 12
+#: The distance to this many packets gives the radius that holds one on average.
+_NEAREST = 64
+#: More packets than this within that radius are a real cluster, and not a fluctuation.
+_CROWD = 12
 _PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 
 
@@ -55,10 +56,12 @@ class Sky(View):
         self.beam = 0.0 if beam is None else units.non_negative(beam, "beam", units.ANGLE)
         if self.beam > math.pi:
             raise InputError(f"beam cannot be wider than 180 deg, but is {beam}.")
-        self._given = None if softening is None else units.non_negative(softening, "softening", units.LENGTH)
+        self._given_softening = (
+            None if softening is None else units.non_negative(softening, "softening", units.LENGTH)
+        )
         self._softening = 0.0
 
-    def look(self, scene: Scene, neighbours: Any) -> tuple[Canvas, Sight]:
+    def look(self, scene: Scene, neighbours: Any) -> tuple[Canvas, LineOfSight]:
         offset = scene.position - self.observer
         distance = np.sqrt(dot(offset, offset))
         outward = np.where(distance[:, None] > 0, offset, self.axes[0])
@@ -72,20 +75,19 @@ class Sky(View):
                 "observer is exactly on a packet, whose flux is infinite. Give a softening length."
             )
         nested = healpix.xyz_to_healpix(*(self.axes @ outward.T), self.nside, order="nested")
-        cells = np.stack(np.divmod(_places(self.nside)[nested], self.nside), axis=1).astype(np.int32)
-        walls, room = scene.packet_walls(), np.ones(self.canvas_shape)
-        if (
-            depth_inside(walls, self.observer[None])[0] < 0 and not near.any()
-        ):  # then part of the sky is empty
+        cells = np.stack(np.divmod(_face_indices(self.nside)[nested], self.nside), axis=1).astype(np.int32)
+        walls, volume = scene.packet_walls(), np.ones(self.canvas_shape)
+        # For an observer beyond the walls, part of the sky is empty.
+        if depth_inside(walls, self.observer[None])[0] < 0 and not near.any():
             rays = functools.partial(self._rays, distance.max(initial=0) * 1.01)
-            room = as_room(mean_lengths(walls, rays, room.shape, cells))
+            volume = relative_volumes(mean_lengths(walls, rays, volume.shape, cells))
         scene.warn_of_images(self.observer)
-        pyramid = Pyramid(room, _FACES, _seams)
+        pyramid = Pyramid(volume, _FACES, _seams)
         canvas = Canvas(pyramid, scene.records, cells, neighbours, ~near / squared, near)
-        return canvas, Sight(-outward, *self._across(outward), distance, 1 / (4 * math.pi * squared))
+        return canvas, LineOfSight(-outward, *self._across(outward), distance, 1 / (4 * math.pi * squared))
 
     def _rays(self, end: float, rows: Floats, columns: Floats) -> Rays:
-        """Outwards, through places on the faces."""
+        """Outwards, through points on the faces."""
         nested = _nested(self.nside).reshape(-1, self.nside)[rows.astype(int), columns.astype(int)]
         local = healpix.healpix_to_xyz(nested, self.nside, dx=rows % 1, dy=columns % 1, order="nested")
         return Rays(
@@ -93,9 +95,9 @@ class Sky(View):
         )
 
     def _softening_radii(self, distance: Floats, species: Array) -> Floats:
-        if self._given is not None:
-            self._softening = self._given
-            return np.full(len(distance), self._given)
+        if self._given_softening is not None:
+            self._softening = self._given_softening
+            return np.full(len(distance), self._given_softening)
         own = np.zeros(len(SPECIES))
         for kind in present_in(species):
             own[kind.code] = _spacing(distance[species == kind.code])
@@ -122,7 +124,7 @@ class Sky(View):
     def pixel_at(self, longitude: Floats, latitude: Floats) -> Array:
         return healpix.lonlat_to_healpix(longitude * u.rad, latitude * u.rad, self.nside, order="ring")
 
-    def packet_rays(self, position: Floats, sight: Sight) -> Rays:
+    def packet_rays(self, position: Floats, sight: LineOfSight) -> Rays:
         return Rays(position, sight.towards, 0.0, sight.distance)
 
     def canvas_rays(self) -> Rays:
@@ -132,23 +134,25 @@ class Sky(View):
     def polar_angles(self, centre: Floats, up: float, right: float) -> tuple[Floats, Floats]:
         from astropy.coordinates import angular_separation, position_angle
 
-        place = healpix.healpix_to_lonlat(np.arange(self.shape[0]), self.nside, dx=up, dy=right, order="ring")
-        angles = (*centre, place[0].rad, place[1].rad)
+        position = healpix.healpix_to_lonlat(
+            np.arange(self.shape[0]), self.nside, dx=up, dy=right, order="ring"
+        )
+        angles = (*centre, position[0].rad, position[1].rad)
         return angular_separation(*angles), position_angle(*angles).rad
 
     def pixel_rays(self) -> Rays:
         return Rays(np.broadcast_to(self.observer, (*self.shape, 3)), -self._outward(), -math.inf, 0.0)
 
     @functools.cached_property
-    def _ring_places(self) -> Array:
-        return _places(self.nside)[healpix.HEALPix(self.nside).ring_to_nested(np.arange(self.shape[0]))]
+    def _ring_indices(self) -> Array:
+        return _face_indices(self.nside)[healpix.HEALPix(self.nside).ring_to_nested(np.arange(self.shape[0]))]
 
     @functools.cached_property
     def _beam(self) -> SkyBeam:
         return SkyBeam(self.nside, self.beam)
 
     def finish(self, painted: Floats) -> Floats:
-        maps = painted.reshape(len(painted), -1)[:, self._ring_places]
+        maps = painted.reshape(len(painted), -1)[:, self._ring_indices]
         # A beam this narrow does not reach the next pixel.
         return self._beam.smoothed(maps) if self.beam > 0.35 * math.sqrt(self.solid_angle) else maps
 
@@ -156,7 +160,7 @@ class Sky(View):
         kappa = concentration(self.beam)
         return 2 * math.pi * -math.expm1(-2 * kappa) / kappa
 
-    def polarised_layers(self, q: Floats, u: Floats, sight: Sight) -> list[Floats]:
+    def polarised_layers(self, q: Floats, u: Floats, sight: LineOfSight) -> list[Floats]:
         """North turns from pixel to pixel, so what is smoothed is the polarisation tensor in space."""
         plus, cross = _tensors(sight.north, sight.east)
         return [q * first + u * second for first, second in zip(plus, cross, strict=True)]
@@ -198,11 +202,11 @@ def _nested(nside: int) -> Array:
     return np.arange(_FACES)[:, None, None] * nside**2 + 2 * np.reshape(spread, (-1, 1)) + spread
 
 
-def _places(nside: int) -> Array:
+def _face_indices(nside: int) -> Array:
     """For each NESTED index, the flat index in [face, y, x]."""
-    places = np.empty(_FACES * nside**2, np.int64)
-    places[_nested(nside).ravel()] = np.arange(len(places))
-    return places
+    indices = np.empty(_FACES * nside**2, np.int64)
+    indices[_nested(nside).ravel()] = np.arange(len(indices))
+    return indices
 
 
 def _seams(nside: int) -> Array:
@@ -212,4 +216,4 @@ def _seams(nside: int) -> Array:
     with np.errstate(invalid="ignore"):  # some pixels lack a neighbour at one corner
         beside = healpix.neighbours(rim, nside, order="nested")[::2]
     crosses = beside // nside**2 != rim // nside**2
-    return _places(nside)[np.array([np.broadcast_to(rim, beside.shape)[crosses], beside[crosses]])]
+    return _face_indices(nside)[np.array([np.broadcast_to(rim, beside.shape)[crosses], beside[crosses]])]

@@ -8,7 +8,7 @@ import numpy as np
 from cosmito.core.arrays import Floats
 
 #: The beam is followed to this many standard deviations, in angle and in wavenumber.
-_REACH, _BANDWIDTH = 5.5, 7.5
+_SIGMAS, _BANDWIDTH = 5.5, 7.5
 
 
 def concentration(full_width: float) -> float:
@@ -45,7 +45,7 @@ class SkyBeam:
         result = np.empty_like(maps)
         for index, (ring, length) in enumerate(zip(rings, self._lengths, strict=True)):
             apart = self._kappa * (1 - np.cos(latitude - latitude[index]))
-            near = np.flatnonzero(apart < _REACH**2 / 2)
+            near = np.flatnonzero(apart < _SIGMAS**2 / 2)
             around = self._kappa * math.cos(latitude[index]) * np.cos(latitude[near, None]) * versine
             transfer = np.fft.irfft(np.exp(-apart[near, None] - around))[:, : len(modes)]
             spectrum = (

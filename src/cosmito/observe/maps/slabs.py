@@ -8,7 +8,7 @@ from cosmito.core import units
 from cosmito.core.arrays import Dimensional
 from cosmito.errors import InputError, choose
 from cosmito.observe.arguments import default_length
-from cosmito.observe.maps.canvas import warn_of_doubts
+from cosmito.observe.maps.canvas import warn_of_first
 from cosmito.observe.maps.frame import Frame
 from cosmito.observe.maps.geometry import span
 from cosmito.observe.maps.results import Map
@@ -43,13 +43,13 @@ def slab_map(
     per_volume = np.divide(frame.pixel**-2, lengths, np.zeros_like(lengths), where=lengths > 0)
     layers = tracers.layers(name)
     sums = canvas.paint(layers)
-    warn_of_doubts([canvas.doubt(*each) for each in zip(layers, sums, strict=True)])
+    warn_of_first([canvas.warning(*each) for each in zip(layers, sums, strict=True)])
     densities = sums * per_volume
     result = {name: tracers.value(name, densities)}
     if units.flag(errors, "errors"):
         result["noise"] = canvas.noise(
-            lambda rows: tracers.influence(name, canvas.paint(layers, rows) * per_volume, densities),
-            tracers.influence(name, densities, densities),
+            lambda rows: tracers.first_order_term(name, canvas.paint(layers, rows) * per_volume, densities),
+            tracers.first_order_term(name, densities, densities),
         )
     notes = [("depth", f"{in_fitting_unit(far - near):.4g}")]
     return Map(frame, name, {key: values << UNITS[name] for key, values in result.items()}, notes)

@@ -14,7 +14,7 @@ from cosmito.observe.maps.geometry import Rays, across, bounding_box, crossings,
 from cosmito.observe.maps.scene import Scene
 
 
-class Glow:
+class FreeFreeEmission:
     """The gas along `rays`. With a `region`, only that within it shines, though all of it absorbs."""
 
     def __init__(self, scene: Scene, rays: Rays, region: RegionModel | None, temperature: float) -> None:
@@ -52,6 +52,5 @@ def covering_rays(scene: Scene, towards: Floats, region: RegionModel | None) -> 
         )
     axes = across(towards)
     sides, points = abs(axes) @ np.maximum(high - low, 0), lattice().T
-    return Rays(
-        (low + high) / 2 + (points - 0.5) * sides @ axes, towards, -math.inf, math.inf
-    ), sides.prod() / len(points)
+    origins = (low + high) / 2 + (points - 0.5) * sides @ axes
+    return Rays(origins, towards, -math.inf, math.inf), sides.prod() / len(points)

@@ -26,7 +26,8 @@ UNITS = {
 class Tracers:
     """The quantities of UNITS, each from sums over the packets in a volume.
 
-    Only for the total ionisation rate is there `gas`, and do the records go on beyond the `held` ones.
+    The first `held` records are the snapshot's packets. For the total ionisation rate, stand-ins for the particles
+    below the momentum floor follow them, and `gas` is the gas at all of them. Otherwise `gas` is None.
     """
 
     def __init__(
@@ -65,7 +66,7 @@ class Tracers:
         return [weight * (half == 1), weight * (half == 2)]
 
     def value(self, name: str, densities: Floats) -> Floats:
-        """From the layers' sums per volume.
+        """The quantity, from the sums of its layers per volume.
 
         For dN/dT ~ T^index, the two halves of the range hold numbers in the ratio 1 : step^(index + 1).
         """
@@ -74,7 +75,7 @@ class Tracers:
         lower, upper = np.where(densities > 0, densities, np.nan)
         return np.log(upper / lower) / self._log_step - 1
 
-    def influence(self, name: str, part: Floats, densities: Floats) -> Floats:
+    def first_order_term(self, name: str, part: Floats, densities: Floats) -> Floats:
         """What a part of the densities adds to the value, to first order."""
         if name != "spectral_index":
             return part[0]

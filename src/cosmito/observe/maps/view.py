@@ -10,7 +10,7 @@ from cosmito.observe.maps.geometry import Rays
 from cosmito.observe.maps.scene import Scene
 
 
-class Sight(NamedTuple):
+class LineOfSight(NamedTuple):
     """How the observer sees each packet. Any entry may be one value for all of them."""
 
     #: Unit vectors towards the observer, and across that line.
@@ -26,30 +26,30 @@ class View(ABC):
     """An observer's pixels. It keeps nothing of the packets, so that a finished map can hold on to it."""
 
     shape: tuple[int, ...]
-    #: Of one pixel, in steradians.
+    #: The solid angle of one pixel, in steradians.
     solid_angle: float
-    #: That of the layers which `finish` takes.
+    #: The shape of the layers that `finish` takes.
     canvas_shape: tuple[int, int]
     #: The greatest angle from the centre within which it has every pixel, in radians.
     radius: float
-    #: The full width at half maximum in radians, or 0.
+    #: The beam's full width at half maximum in radians, or 0.
     beam: float
 
     @abstractmethod
-    def look(self, scene: Scene, neighbours: Any) -> tuple[Canvas, Sight]:
+    def look(self, scene: Scene, neighbours: Any) -> tuple[Canvas, LineOfSight]:
         """Where the packets fall, and how they are seen."""
 
     @abstractmethod
-    def packet_rays(self, position: Floats, sight: Sight) -> Rays:
-        """From each packet to the observer."""
+    def packet_rays(self, position: Floats, sight: LineOfSight) -> Rays:
+        """The rays from each packet to the observer."""
 
     @abstractmethod
     def pixel_rays(self) -> Rays:
-        """Through the centre of each pixel, from afar to the observer."""
+        """The rays through the centre of each pixel, from afar to the observer."""
 
     @abstractmethod
     def canvas_rays(self) -> Rays:
-        """The same for each cell of the canvas."""
+        """The rays through the centre of each cell of the canvas, from afar to the observer."""
 
     @abstractmethod
     def polar_angles(self, centre: Floats, up: float, right: float) -> tuple[Floats, Floats]:
@@ -67,7 +67,7 @@ class View(ABC):
         """The solid angle under the beam, whose peak is 1."""
         return math.pi / (4 * math.log(2)) * self.beam**2
 
-    def polarised_layers(self, q: Floats, u: Floats, sight: Sight) -> list[Floats]:
+    def polarised_layers(self, q: Floats, u: Floats, sight: LineOfSight) -> list[Floats]:
         """The packets' Stokes Q and U, in a form that may be smoothed."""
         return [q, u]
 

@@ -9,13 +9,13 @@ from cosmito.core.arrays import Array, Floats
 from cosmito.observe.maps.geometry import Rays, lengths_inside
 
 #: A pixel on an edge is measured along this many rays, squared.
-SAMPLES = 8
+_SAMPLES = 8
 #: A pixel is on an edge if the lengths around it differ by this fraction.
 _EDGE = 0.2
-#: A pixel that holds a packet has at least this fraction of the mean room.
+#: A pixel that holds a packet has at least this fraction of the mean volume.
 _LEAST = 1e-3
 
-#: The rays through places given as rows and columns, where the centre of the first pixel is at (0.5, 0.5).
+#: The rays through points given as rows and columns, where the centre of the first pixel is at (0.5, 0.5).
 RaysThrough = Callable[[Floats, Floats], Rays]
 
 
@@ -32,12 +32,12 @@ def mean_lengths(walls: Array, rays_through: RaysThrough, shape: tuple[int, int]
     edge = ndimage.minimum_filter(found, 3) < (1 - _EDGE) * ndimage.maximum_filter(found, 3)
     edge[[0, -1]] = edge[:, [0, -1]] = True
     pixels = np.nonzero(edge | (occupied & (found == 0)))
-    within = (np.indices((SAMPLES, SAMPLES)).reshape(2, 1, -1) + 0.5) / SAMPLES
+    within = (np.indices((_SAMPLES, _SAMPLES)).reshape(2, 1, -1) + 0.5) / _SAMPLES
     found[pixels] = lengths(*(np.array(pixels)[:, :, None] + within)).mean(axis=1)
     typical = found.sum() / max(np.count_nonzero(found), 1)
     return np.maximum(found, occupied * _LEAST * (typical or 1.0))
 
 
-def as_room(lengths: Floats) -> Floats:
-    """Scaled so that the pixels which have any have 1 on average."""
+def relative_volumes(lengths: Floats) -> Floats:
+    """The lengths, scaled so that those above zero have a mean of 1."""
     return lengths * (np.count_nonzero(lengths) / lengths.sum()) if lengths.any() else np.ones_like(lengths)
