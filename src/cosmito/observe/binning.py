@@ -12,7 +12,7 @@ from cosmito.core.constants import EV, GEV
 from cosmito.core.packets import kinetic_energies, rigidities
 from cosmito.core.species import CHARGE_NUMBERS, MASSES, NUCLEONS, PER_VOLT, momentum_from_energy
 from cosmito.errors import InputError
-from cosmito.observe.arguments import Energies, switch
+from cosmito.observe.arguments import Energies
 
 ENERGY, PER_NUCLEON, RIGIDITY = AXES = "kinetic_energy", "kinetic_energy_per_nucleon", "rigidity"
 _BINS_PER_DECADE = 5
@@ -27,7 +27,7 @@ class Axis:
         self, given: Dimensional, name: str, *, per_nucleon: Any = False, edges: bool = False
     ) -> None:
         quantity, dimension = units.identify(given, name, units.ENERGY, units.RIGIDITY)
-        per_nucleon, in_volts = switch(per_nucleon, "per_nucleon"), dimension is units.RIGIDITY
+        per_nucleon, in_volts = units.flag(per_nucleon, "per_nucleon"), dimension is units.RIGIDITY
         if per_nucleon and in_volts:
             raise InputError(f"per_nucleon needs energies, but {name} holds rigidities. Leave it out.")
         self.name = RIGIDITY if in_volts else PER_NUCLEON if per_nucleon else ENERGY
@@ -49,7 +49,7 @@ class Axis:
 
     @property
     def widths(self) -> Floats:
-        """Of the bins, in `unit`."""
+        """The widths of the bins, in `unit`."""
         return np.diff(self.values / GEV)
 
     def bin_columns(self) -> dict[str, u.Quantity]:
@@ -65,7 +65,7 @@ class Axis:
         return bins_among(self.coordinates(records), self.values)
 
     def momenta(self, code: int) -> Floats:
-        """Of one species, at the values."""
+        """The momenta of one species at the `values`."""
         if self.name == RIGIDITY:
             return self.values / EV * abs(CHARGE_NUMBERS[code]) * PER_VOLT
         return momentum_from_energy(
@@ -93,6 +93,5 @@ def modulated(records: Array, loss: float) -> tuple[Floats, Floats]:
         return records["momentum"], np.ones(len(records))
     left = kinetic_energies(records) - abs(CHARGE_NUMBERS[records["species"]]) * loss
     momentum = momentum_from_energy(np.where(left > 0, left, math.nan), MASSES[records["species"]])
-    return np.where(left > 0, momentum, records["momentum"]), np.nan_to_num(
-        momentum / records["momentum"]
-    ) ** 2
+    factors = np.nan_to_num(momentum / records["momentum"]) ** 2
+    return np.where(left > 0, momentum, records["momentum"]), factors

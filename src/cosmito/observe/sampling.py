@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from cosmito.core import units
 from cosmito.core.arrays import Array, Floats
-from cosmito.observe.arguments import switch
 
 #: Families are dealt into this many batches, whose scatter gives an error that is itself good to 6%.
 #: The number is prime, so that no regular pattern in the ids favours a batch.
@@ -28,7 +28,7 @@ def sampling_error(sums: Floats) -> Floats:
 
 
 def ratio_of_sums(above: Floats, below: Floats) -> tuple[Floats, Floats]:
-    """Of two sums over batches, with its error. It is NaN unless at least two batches have packets below."""
+    """The ratio of two sums over batches, and its error. Both are NaN unless two batches add to the denominator."""
     total = np.where(np.count_nonzero(below, axis=0) > 1, below.sum(axis=0), np.nan)
     ratio = above.sum(axis=0) / total
     return ratio, sampling_error(above - np.nan_to_num(ratio) * below) / total
@@ -43,7 +43,7 @@ def summarise(sums: dict[str, Floats], unit: Any, *, errors: bool) -> dict[str, 
 
 
 def with_errors(table: Any, errors: object) -> Any:
-    """A table that has `<name>_error` columns, less those unless `errors`."""
-    if not switch(errors, "errors"):
+    """The table, from which the `<name>_error` columns are removed unless `errors` is true."""
+    if not units.flag(errors, "errors"):
         table.remove_columns([name for name in table.colnames if name.endswith("_error")])
     return table

@@ -13,17 +13,18 @@ from cosmito.core.regions import Region, wrapped
 from cosmito.core.species import SPECIES
 from cosmito.errors import InputError, canonical, choose
 from cosmito.observe import species_columns
+from cosmito.observe.arguments import as_list
 from cosmito.processes import validity
-from cosmito.processes.base import Process
+from cosmito.processes.base import LEPTONS, Process
 
-#: Packets outside the range of the models go unremarked if they hold less of their species' energy.
+#: Packets outside the range of the models give no warning if they hold under this fraction of their species' energy.
 _NEGLIGIBLE = 1e-3
 
 
 class Selection:
     """The packets of some species, of one origin, from some sources, and within a region. By default, all.
 
-    Only with `ratios` may a species be one.
+    With `ratios`, a species may also be a ratio such as "B/C".
     """
 
     def __init__(
@@ -43,17 +44,15 @@ class Selection:
         #: Along an axis where this is not 0, a packet counts if any of its periodic images is in the region.
         self.period = np.zeros(3)
         everything = isinstance(species, str) and canonical(species) == "all"
-        #: For a table. There are none if all species are chosen.
+        #: The columns and ratios that a table should have. There are none if all species are chosen.
         self.columns, self.ratios = species_columns.named(
-            [] if everything else _several(species), ratios=ratios
+            [] if everything else as_list(species), ratios=ratios
         )
         named = SPECIES if everything else {kind for column in self.columns for kind in column.species}
         self.species = tuple(kind for kind in SPECIES if kind in named)
         self.origin = choose(origin, ("all", "primary", "secondary"), "origin")
         self.sources = (
-            None
-            if source is None
-            else [units.count(index, "source", NO_SOURCE) for index in _several(source)]
+            None if source is None else [units.count(index, "source", NO_SOURCE) for index in as_list(source)]
         )
         if not self.species or self.sources == []:
             raise InputError(
@@ -77,8 +76,8 @@ class Selection:
         return self.region.holds(wrapped(position, self.region.centre - self.period / 2, self.period))
 
 
-def _several(given: Any) -> list[Any]:
-    return list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+def are_leptons(records: Array) -> Array:
+    return np.isin(records["species"], [kind.code for kind in LEPTONS])
 
 
 def warn_of_extrapolation(processes: Sequence[Process], records: Array, chosen: Array, result: str) -> None:

@@ -13,23 +13,20 @@ from cosmito.errors import InputError, warn
 from cosmito.observe import neutrinos
 from cosmito.observe.arguments import Energies
 from cosmito.observe.beaming import beam_weights, beam_width, warn_of_light_travel
-from cosmito.observe.luminosity import packet_luminosity
+from cosmito.observe.luminosity import MOST_LUMINOSITIES, packet_luminosity
 from cosmito.observe.maps import polarisation, sightlines
 from cosmito.observe.maps.foreground import Absorbers, Foreground
 from cosmito.observe.maps.geometry import Rays
 from cosmito.observe.maps.options import Options, chosen_names
 from cosmito.observe.maps.scene import Scene
-from cosmito.observe.maps.thermal import Glow
-from cosmito.observe.maps.view import Sight
-from cosmito.observe.redshift import as_emitted, stretch_of
+from cosmito.observe.maps.thermal import FreeFreeEmission
+from cosmito.observe.maps.view import LineOfSight
+from cosmito.observe.redshift import as_emitted, one_plus_redshift
 from cosmito.observe.response import AtEnergies, InBands, Request, finely_cut
-from cosmito.observe.selection import Selection, warn_of_extrapolation
+from cosmito.observe.selection import Selection, are_leptons, warn_of_extrapolation
 from cosmito.processes import registry
-from cosmito.processes.base import LEPTONS
 from cosmito.processes.synchrotron import POLARISED, TOTAL, Synchrotron
 
-#: The most luminosities that are held at once.
-_HELD = 2e7
 #: Self-absorption that takes this much of the light changes its polarisation by about as much.
 _THICK = 0.1
 
@@ -41,7 +38,7 @@ class Light:
         self, scene: Scene, photon_energy: Dimensional, options: Options, selection: Selection
     ) -> None:
         self.scene, self.options, self._chosen = scene, options, selection.mask(scene.records)
-        self._region, self.stretch = selection.region, stretch_of(options.redshift)
+        self._region, self.one_plus_z = selection.region, one_plus_redshift(options.redshift)
         self.flavours = chosen_names(options.neutrinos, neutrinos.FLAVOURS, "neutrinos")
         self.absorbers = Absorbers(options.absorption, options.electron_temperature, thermal=options.thermal)
         self.energies = Energies(photon_energy, "photon_energy", frequencies=not self.flavours)
@@ -75,22 +72,23 @@ class Light:
         warn_of_extrapolation(self.processes, scene.records, self._chosen, "map")
 
     def _request(self) -> tuple[Request, Floats, Array, float]:
-        """The parts to be emitted, their two ends, which of them end a plane, and the redshift's factor."""
+        """The request in the source's frame, cut into parts if absorption or rotation varies across a band.
+
+        With it come the two ends of each part, whether each is the last of its plane, and the redshift's factor.
+        """
         edges, options = self.energies.erg, self.options
         request, gain = as_emitted(
-            InBands(edges, options.count) if options.band else AtEnergies(edges), self.stretch
+            InBands(edges, options.count) if options.band else AtEnergies(edges), self.one_plus_z
         )
         varies = self.absorbers.names or self._rotates or options.thermal
         request, limits, owners = finely_cut(request) if varies else finely_cut(request, 0)
-        return request, limits, np.diff(owners, append=-1) != 0, gain / self.stretch**4
+        return request, limits, np.diff(owners, append=-1) != 0, gain / self.one_plus_z**4
 
-    def planes(self, sight: Sight, rays: Rays) -> Iterator[tuple[Floats, Array]]:
+    def planes(self, sight: LineOfSight, rays: Rays) -> Iterator[tuple[Floats, Array]]:
         """For each plane, the packets' Stokes I and Q + iU, as 4 pi times what they send into a steradian."""
         request, limits, last, gain = self._request()
-        path, nothing = (
-            Foreground(self.scene, rays, sight.distance, self.absorbers),
-            np.zeros(len(self._chosen)),
-        )
+        path = Foreground(self.scene, rays, sight.distance, self.absorbers)
+        nothing = np.zeros(len(self._chosen))
         total = polarised = nothing
         for index, (intensity, linear) in enumerate(self._emitted(request, sight)):
             if self._rotates:
@@ -115,47 +113,46 @@ class Light:
     def thermal_planes(self, rays: Rays) -> Iterator[Floats]:
         """For each plane, the intensity of the gas's own free-free emission along the rays."""
         _, limits, last, gain = self._request()
-        glow, total = (
-            Glow(self.scene, rays, self._region, self.absorbers.temperature),
-            np.zeros(len(rays.origin)),
-        )
+        emission = FreeFreeEmission(self.scene, rays, self._region, self.absorbers.temperature)
+        total = np.zeros(len(rays.origin))
         for (low, high), ends in zip(limits, last, strict=True):
-            total += gain * glow.intensity(low, high, count=self.options.count)
+            total += gain * emission.intensity(low, high, count=self.options.count)
             if ends:
                 yield total
                 total = np.zeros(len(total))
 
-    def _emitted(self, request: Request, sight: Sight) -> Iterator[tuple[Floats, Any]]:
+    def _emitted(self, request: Request, sight: LineOfSight) -> Iterator[tuple[Floats, Any]]:
         records, gas = self.scene.records, self.scene.model.local_gas()
-        leptons = np.isin(records["species"], [kind.code for kind in LEPTONS]).any()
-        ordered = self._ordered if leptons and Synchrotron() in self.processes else 0
+        leptons = are_leptons(records).any()
+        synchrotron = leptons and Synchrotron() in self.processes
+        ordered = self._ordered if synchrotron else 0
         if self.flavours:
             isotropic = neutrinos.emitters(
                 self.processes[0], self.flavours, oscillated=self.options.oscillated
             )
         else:
-            others = [process for process in self.processes if not (ordered and process == Synchrotron())]
+            others = [process for process in self.processes if process != Synchrotron()]
             isotropic = [emitter for process in others for emitter in process.emitters(gas.temperatures)]
         seen = self._chosen
         if self._beam_width:
             warn_of_light_travel(self.scene.population, sight.towards)
             seen = beam_weights(records, gas, sight.towards, self._beam_width, self._chosen)
         terms = [(seen, gas, isotropic)]
+        aligned = ordered * polarisation.ordered_energy_fraction(gas)
         if ordered:
             across = polarisation.projected(gas, sight)
-            aligned = ordered * polarisation.ordered_share(gas)
             terms += [(aligned * seen, across, [TOTAL])]
-            if np.any(aligned < 1):
-                terms += [((1 - aligned) * self._chosen, gas, Synchrotron().emitters(gas.temperatures))]
+        if synchrotron and np.any(aligned < 1):  # the emission of a tangled field is not beamed
+            terms += [((1 - aligned) * self._chosen, gas, Synchrotron().emitters(gas.temperatures))]
         phase = None
         if ordered and self.options.polarised:
             phase = aligned * polarisation.phase(across) * seen
-        width = max(1, int(_HELD / max(len(records), 1)))
+        width = max(1, int(MOST_LUMINOSITIES / max(len(records), 1)))
         for start in range(0, request.size, width):
             part = request.part(start, start + width)
             total: Any = sum(
-                share[:, None] * packet_luminosity(records, local, kinds, part)
-                for share, local, kinds in terms
+                fraction[:, None] * packet_luminosity(records, local, kinds, part)
+                for fraction, local, kinds in terms
             )
             if phase is not None:
                 linear = packet_luminosity(records, across, [POLARISED], part)
