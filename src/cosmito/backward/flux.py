@@ -47,12 +47,9 @@ def flux_at(
 ) -> "QTable":
     from astropy.table import QTable
 
-    observer, column = np.atleast_2d(units.array(position, "position", units.LENGTH)), column_named(species)
-    observer = np.zeros((1, 3)) if observer.size == 1 and not observer.any() else observer
-    if observer.ndim != 2 or observer.shape[1] != 3 or not len(observer):
-        raise InputError(
-            "position must be three lengths, such as [8, 0, 0] * u.kpc, or an (N, 3) array of them."
-        )
+    observer, column = units.points(position, "position"), column_named(species)
+    if not len(observer):
+        raise InputError("position is empty. Give three lengths, such as [8, 0, 0] * u.kpc.")
     count += -count % len(observer)
     axis, loss = Axis(kinetic_energy, "kinetic_energy", per_nucleon=per_nucleon), potential(modulation)
     if not len(energies := axis.values):

@@ -32,12 +32,8 @@ class Medium:
     def __init__(self, problem: Problem, now: float | None) -> None:
         self._problem, self.steady = problem, now is None
         self.start, self.now = (0.0, 0.0) if now is None else (problem.start_time, now)
-        self.walls, self.size, gas, model = (
-            problem.walls,
-            problem.size,
-            problem.gas.traits,
-            problem.transport.dependence,
-        )
+        self.walls = problem.walls
+        gas, model = problem.gas.traits, problem.transport.dependence
         self.varies, self.changes = model.position or not gas.uniform, model.time or gas.time_dependent
         self.period = problem.wrapping[1]
         self.half_period = float(np.min(self.period / 2, where=self.period > 0, initial=math.inf))

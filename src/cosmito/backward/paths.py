@@ -71,24 +71,17 @@ class BackwardPaths:
         self, problem: Problem, group: Group, observer: Floats, now: float | None, seed: int, threads: int
     ) -> None:
         self._medium = medium = Medium(problem, now)
-        self._horizon = horizon = math.inf if now is None else now - problem.start_time
+        horizon = math.inf if now is None else now - problem.start_time
         model, gas = problem.transport.dependence, problem.gas.traits
         if model.time:
             problem = replace(problem, max_step=min(problem.max_step, horizon / _STEPS_IN_TIME))
         self._problem, self._observer, self._seed, self._threads = problem, observer, seed, threads
         self._group, self._baths = group, [each for index, each in group.items() if index in problem.baths]
-        self._sources = [
-            (each.sampler.species.code, self._met(index))
-            for index, each in group.items()
-            if index not in problem.baths
-        ]
+        emitting = {index: each for index, each in group.items() if index not in problem.baths}
+        self._sources = [(each.sampler.species.code, self._met(index)) for index, each in emitting.items()]
         gains = model.diffuses_in_momentum or model.streams or (gas.moving and not gas.uniform)
         ceiling = max(each.sampler.highest for each in group.values()) * (_HEADROOM if gains else 1.1)
-        self._channels = channels(
-            problem,
-            medium.injection([each for index, each in group.items() if index not in problem.baths], 0),
-            ceiling,
-        )
+        self._channels = channels(problem, medium.injection([*emitting.values()], 0), ceiling)
         aims = np.concatenate([np.zeros((0, 7)), *(source.aims() for _, source in self._sources)])
         low = np.min(aims[:, :3] - aims[:, 3:6], axis=0, initial=math.inf)
         high = np.max(aims[:, :3] + aims[:, 3:6], axis=0, initial=-math.inf)
@@ -124,7 +117,7 @@ class BackwardPaths:
         end = np.where(np.isnan(end), start, end)
         if isinstance(source.shape, DistributionModel):
             return VolumeSource(source, index, medium, float(start[0]), float(end[0]))
-        return PointSource(source, index, medium, start, end, self._observer, medium.now)
+        return PointSource(source, index, medium, start, end, self._observer)
 
     def densities(self, species: int, momenta: Floats) -> Floats:
         """For each momentum, one path's estimate of the number per volume and momentum."""

@@ -39,20 +39,13 @@ _OFFSETS = np.concatenate(
 
 
 class PointSource:
-    """The source at this `index`, as seen from `observer` at `now`. Its points shine from `start` to `end`."""
+    """The source at this `index`, as seen from `observer`. Its points shine from `start` to `end`."""
 
     def __init__(
-        self,
-        source: SourceModel,
-        index: int,
-        medium: Medium,
-        start: Floats,
-        end: Floats,
-        observer: Floats,
-        now: float,
+        self, source: SourceModel, index: int, medium: Medium, start: Floats, end: Floats, observer: Floats
     ) -> None:
         self._source, self._index, self._medium, self._start, self._end = source, index, medium, start, end
-        sampler, count = source.sampler, len(source.emitters)
+        sampler, count, now = source.sampler, len(source.emitters), medium.now
         low, high = sampler.lowest * math.exp(-2 * _COOLING), sampler.highest * math.exp(2 * _COOLING)
         self._nodes = np.linspace(
             math.log(low), math.log(high), 3 + int(_NODES_PER_DECADE * math.log10(high / low))
@@ -62,7 +55,7 @@ class PointSource:
         changes = source.moves or medium.changes
         found = [
             self._first_stretch(
-                emitter, np.exp(self._nodes[node]), (first + part * (last - first))[emitter], observer, now
+                emitter, np.exp(self._nodes[node]), (first + part * (last - first))[emitter], observer
             )
             for part in ((0, 0.25, 0.5, 0.75, 1) if changes else (0,))
         ]
@@ -115,11 +108,9 @@ class PointSource:
             )
         return count, room
 
-    def _first_stretch(
-        self, emitter: Array, momentum: Floats, time: Floats, observer: Floats, now: float
-    ) -> Floats:
+    def _first_stretch(self, emitter: Array, momentum: Floats, time: Floats, observer: Floats) -> Floats:
         """Rows of tau, the rate of cooling, the cloud's least width, and its reach."""
-        medium, position = self._medium, self._position(emitter, time)
+        medium, now, position = self._medium, self._medium.now, self._position(emitter, time)
         kind = self._source.sampler.species.code, self._index
         here = medium.at(position, time, momentum, *kind)
         least, _, most = np.linalg.eigvalsh(here.tensor).T

@@ -10,7 +10,7 @@ import numpy as np
 from cosmito.core.arrays import Array, Floats
 from cosmito.core.regions import wrapped
 from cosmito.density.bandwidth import flat_width
-from cosmito.density.points import AMOUNT, BAND, RIGIDITY
+from cosmito.density.points import AMOUNT, BAND, RIGIDITY, WEIGHTS_TOO_LARGE
 from cosmito.density.settings import Smoothing, Space
 from cosmito.density.sharing import Workers
 from cosmito.density.tier import Context, Tier
@@ -38,16 +38,16 @@ class Estimator:
     def __init__(self, points: Floats, smoothing: Smoothing, space: Space, workers: Workers) -> None:
         self._points = in_box(points, space)
         tree, bits = Tree(points, smoothing.count), _bits(points)
-        extremes = np.array([bits.min(initial=2**31), -bits.max(initial=0)])
-        self._lowest, self._span = extremes[0], max(-extremes.sum(), 0) + 1
+        self._lowest = bits.min(initial=2**31)
+        self._span = max(bits.max(initial=0) - self._lowest, 0) + 1
         band = self._bands(bits)
         columns = [None, *points[:, AMOUNT:].T]
         in_band = np.array([np.bincount(band, each, _BANDS) for each in columns], float)
         from_band = in_band[:, ::-1].cumsum(axis=1)[:, ::-1]
         if not np.all(from_band < 1e150):
-            raise InputError("The packets' weights are too large to add up. Check their weight and momentum.")
+            raise InputError(WEIGHTS_TOO_LARGE)
         scales = np.ldexp(1.0, _TOTAL_EXPONENT - np.frexp(from_band[1:, 0])[1])
-        space = space._replace(walls=space.walls[space.walls["reflects"] != 0])
+        space = space.with_only_mirrors()
         flat = flat_width(tree.nodes[0], smoothing, space.period)
         self._context = Context(smoothing, space, flat, scales, workers)
         self._prepare(points, band)

@@ -18,6 +18,7 @@ RIGIDITY, WEIGHT, BAND, AMOUNT = 3, 4, 5, 6
 OWN_FRACTION = 1 / 16
 #: The peak of the narrow kernel over that of the broad one, which has twice its variance.
 PEAK_RATIO = 2**1.5
+WEIGHTS_TOO_LARGE = "The packets' weights are too large to add up. Check their weight and momentum."
 
 
 def points_at(position: Floats, rigidity: Floats | float, fields: int) -> Floats:

@@ -50,3 +50,7 @@ class Space(NamedTuple):
     corner: Floats
     period: Floats  # 0 along an axis that is not periodic
     walls: Array
+
+    def with_only_mirrors(self) -> "Space":
+        """Without the absorbing walls, for which an estimate makes no correction."""
+        return self._replace(walls=self.walls[self.walls["reflects"] != 0])

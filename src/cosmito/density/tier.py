@@ -46,7 +46,7 @@ class Tier:
         workers, label, nodes = context.workers, tree.label, tree.nodes
         points, label = _with_heaps_merged(points, label, nodes, _MERGING * context.smoothing.tolerance)
         order, starts = sorted_by(label, len(nodes))
-        counts = -(-np.diff(starts) // SIZE)
+        counts = _vector_counts(starts)
         nodes["end"] = counts.cumsum()
         nodes["first"], total = nodes["end"] - counts, counts.sum()
         self._sources = sources = Sources(
@@ -71,7 +71,7 @@ class Tier:
         """The results of density.fields. `included` tells whether the points are among the tier's packets."""
         context, nodes, workers = self._context, self.tree.nodes, self._context.workers
         order, starts = sorted_by(leaves_of(nodes, points), len(nodes))
-        counts = -(-np.diff(starts) // SIZE)
+        counts = _vector_counts(starts)
         firsts = np.concatenate([[0], counts.cumsum()])
         groups, members = np.zeros(firsts[-1], GROUP), np.empty((firsts[-1], SIZE), np.int64)
         sums = np.zeros((len(groups), len(context.scales), SUMS, SIZE), np.float32)
@@ -99,6 +99,11 @@ class Tier:
 
         workers.map(add, workers.parts(starts, _LEAST_TASK))
         return results
+
+
+def _vector_counts(starts: Array) -> Array:
+    """The number of blocks, or of groups, that the rows of each cell fill."""
+    return -(-np.diff(starts) // SIZE)
 
 
 def _with_heaps_merged(points: Floats, label: Array, nodes: Array, error: float) -> tuple[Floats, Array]:

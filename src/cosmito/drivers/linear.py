@@ -74,6 +74,15 @@ def work_through(
             stepper.cancel.set()
 
 
+def advance_with_secondaries(stepper: Stepper, packets: Array) -> list[Outcome]:
+    """Take the packets, and then each generation of their secondaries, to the end of the interval."""
+    outcomes = []
+    while len(packets):
+        outcomes.append(stepper.advance(packets))
+        packets = outcomes[-1].offspring
+    return outcomes
+
+
 def _work(queue: "_Queue", births: Births, stepper: Stepper) -> None:
     size = _FIRST_BATCH
     while tasks := queue.take(size):
@@ -81,10 +90,7 @@ def _work(queue: "_Queue", births: Births, stepper: Stepper) -> None:
         outcomes = [stepper.inject(births, task) for task in tasks if isinstance(task, range)]
         waiting = [task for task in tasks if not isinstance(task, range)]
         # Packets that were waiting are copied, so that a checkpoint still finds them as they were.
-        packets = joined(waiting) if waiting else outcomes[0].offspring
-        while len(packets):
-            outcomes.append(stepper.advance(packets))
-            packets = outcomes[-1].offspring
+        outcomes += advance_with_secondaries(stepper, joined(waiting) if waiting else outcomes[0].offspring)
         queue.finish(tasks, outcomes)
         pace = sum(map(len, tasks)) / (time.perf_counter() - began)
         size = int(np.clip(_BATCH_SECONDS * pace, LANES, min(8 * size, _LARGEST_BATCH)))

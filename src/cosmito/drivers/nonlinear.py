@@ -27,6 +27,7 @@ from cosmito.drivers.global_steps import (
     Changes,
     GlobalStepController,
 )
+from cosmito.drivers.linear import advance_with_secondaries
 from cosmito.drivers.state import RunState
 from cosmito.drivers.supervisor import Supervisor
 from cosmito.engine.stepper import Outcome, Stepper
@@ -202,10 +203,7 @@ class _Driver:
 
     def _advance(self, parts: list[Array]) -> list[Outcome]:
         """These packets, which are left as they were, and their secondaries."""
-        outcomes = [self._stepper.advance(joined(parts))]
-        while len(outcomes[-1].offspring):
-            outcomes.append(self._stepper.advance(outcomes[-1].offspring))
-        return outcomes
+        return advance_with_secondaries(self._stepper, joined(parts))
 
     @np.errstate(divide="ignore", invalid="ignore")
     def _judge(self, before: Estimate, after: Estimate, time: float) -> tuple[Changes, float, float]:

@@ -1,7 +1,7 @@
 """The schedule of a run: when it injects how many packets, and when it writes snapshots."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -57,14 +57,7 @@ class Plan:
                     f"Cannot resume: run.packet_count was {request['packet_count']} and is now {self.primaries}. "
                     "For more packets, make a run with another seed and merge the two."
                 )
-            return Plan(
-                tuple(spans),
-                (*self.outputs[:-1], last.end),
-                request,
-                self.max_age,
-                self.max_packets,
-                self.focus,
-            )
+            return replace(self, spans=tuple(spans), outputs=(*self.outputs[:-1], last.end), request=request)
         if self.end < last.end:
             raise InputError(
                 f"Cannot resume: run.until was {last.end:.6g} s and is now {self.end:.6g} s. "
@@ -82,11 +75,8 @@ class Plan:
                 f"packet_count is the total, so it leaves only {count} packets for the extension, each far heavier "
                 f"than the {made} so far. Raise it, or leave it at {made} to go on at the same rate."
             )
-        return Plan(
-            (*spans, Span(last.end, self.end, count, last.first_id + last.primaries, True)),
-            self.outputs,
-            self.request,
-        )
+        extension = Span(last.end, self.end, count, last.first_id + last.primaries, True)
+        return replace(self, spans=(*spans, extension))
 
 
 def plan_run(

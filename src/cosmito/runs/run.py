@@ -174,19 +174,20 @@ class Run:
         return time in outputs and (self._written <= outputs.index(time) or time == self._plan.end)
 
     def _find_steady_state(self, state: RunState, max_age: float, supervisor: Supervisor) -> None:
-        if self._latest is None and self._problem.nonlinear:
+        if self._latest is not None:  # a finished run was resumed
+            return
+        plan, threads = self._plan, self._options.threads
+        if self._problem.nonlinear:
             from cosmito.drivers.nonlinear_steady import iterate_to_steady_state
 
-            plan, threads = self._plan, self._options.threads
             iterate_to_steady_state(
                 state, plan.primaries, max_age, plan.max_packets, self._iteration, supervisor, threads
             )
-            self._write(state)
-        elif self._latest is None:
-            stepper, most = self._stepper(self._plan.spans[0]), self._plan.max_packets
-            most = max(most - len(self._layers) * baths.layer_size(self._plan.primaries), most // 2)
-            find_steady_state(state, max_age, most, stepper, supervisor, self._options.threads)
-            self._write(state)
+        else:
+            stepper, most = self._stepper(plan.spans[0]), plan.max_packets
+            most = max(most - len(self._layers) * baths.layer_size(plan.primaries), most // 2)
+            find_steady_state(state, max_age, most, stepper, supervisor, threads)
+        self._write(state)
 
     def _header(self, state: RunState, *, checkpoint: bool) -> dict[str, Any]:
         problem, plan = self._problem, self._plan

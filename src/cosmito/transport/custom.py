@@ -155,7 +155,6 @@ def _dependence(function: UserFunction) -> Dependence:
     diffuses = not returned.isdisjoint(["k_parallel", "k_perp"])
     # The drift needs the gradient of every field that the function reads.
     gradients = {f"{name}_gradient" for name in cosmic_rays if not name.endswith("_gradient")}
-    steering = frozenset(name for name in cosmic_rays if name.endswith("_gradient"))
     return Dependence(
         position=position,
         time=code.reads(_TIME),
@@ -163,8 +162,7 @@ def _dependence(function: UserFunction) -> Dependence:
         gas=bool(gas),
         composition=not gas.isdisjoint([*ABUNDANCES, "hydrogen_density", "electron_density"]),
         cosmic_rays=cosmic_rays | gradients,
-        steering=steering,
-        curvature=bool(steering),
+        curvature=any(name.endswith("_gradient") for name in cosmic_rays),
         crosses_field="k_perp" in returned,
         streams="streaming_speed" in returned,
         diffuses_in_momentum="k_momentum" in returned,

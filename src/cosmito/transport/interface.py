@@ -88,9 +88,7 @@ class Dependence(NamedTuple):
     composition: bool = False
     #: Attributes of `cosmic_rays`, such as "pressure_gradient". Any at all make the run non-linear.
     cosmic_rays: frozenset[str] = frozenset()
-    #: Those of them that are gradients which the coefficients depend on, and whether their own gradients are
-    #: needed.
-    steering: frozenset[str] = frozenset()
+    #: Whether the coefficients read a gradient of a field, so that its second derivatives are needed.
     curvature: bool = False
     streams: bool = False
     diffuses: bool = True

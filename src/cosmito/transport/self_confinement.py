@@ -94,7 +94,6 @@ class SelfConfinement(Transport):
             gas=True,
             composition=True,
             cosmic_rays=frozenset({"number_density", "number_density_gradient"}),
-            steering=frozenset({"number_density_gradient"}),
             crosses_field=parameters[_K_PERP] > 0,
             streams=True,
         )

@@ -17,6 +17,8 @@ from cosmito.density.mesh.layout import (
     STEEPNESS,
     VELOCITY,
     FieldMesh,
+    cells_per_volume,
+    stencil_stride,
 )
 from cosmito.density.mesh.refinement import Nodes
 from cosmito.density.mesh.splines import Place, band_and_bin, locate, weights
@@ -84,9 +86,7 @@ def find_values(levels: Array, nodes: Nodes, tier: Record, sums: Floats, values:
             sums[nodes.parents[node, 0], column] += 0.75 * sums[node, column]
             sums[nodes.parents[node, 1], column] += 0.25 * sums[node, column]
     for level in levels:
-        per_volume = (
-            level.cells[0] * level.cells[1] * level.cells[2] / (tier.sides[0] * tier.sides[1] * tier.sides[2])
-        )
+        per_volume = cells_per_volume(tier, level)
         for node in range(level.start, level.end):
             whole = node < level.ghosts
             for entry in range(27 if whole else 0):
@@ -130,7 +130,7 @@ def _fill(stencil: Array, density: Floats, values: Floats, node: int) -> None:
 def _steepness(tier: Record, level: Record, stencil: Array, density: Floats) -> float:
     square = 0.0
     for axis in range(3):
-        stride, per_side = 3 ** (2 - axis), tier.along[axis] * level.cells[axis] / tier.sides[axis]
+        stride, per_side = stencil_stride(axis), tier.along[axis] * level.cells[axis] / tier.sides[axis]
         below, above = density[stencil[13 - stride], PLAIN], density[stencil[13 + stride], PLAIN]
         mean = (below + 2 * density[stencil[13], PLAIN] + above) / 4
         slope, bend = (above - below) / (2 * mean), 2 * (below + above) / mean - 4

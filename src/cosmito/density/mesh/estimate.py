@@ -34,6 +34,7 @@ from cosmito.density.mesh.table import (
     table_of,
     with_images,
 )
+from cosmito.density.points import WEIGHTS_TOO_LARGE
 from cosmito.density.settings import Smoothing, Space
 from cosmito.density.sharing import Workers
 from cosmito.errors import InputError
@@ -93,8 +94,8 @@ class MeshEstimator:
 
     def __call__(self, packets: Sequence[Array], streamed: Callable[[Floats], Floats]) -> Estimate:
         """`streamed` takes a band's sample, and gives moves along b that a cell must be long enough to hold."""
-        mirrors = self.space.walls[self.space.walls["reflects"] != 0]
-        space, curved = self.space._replace(walls=mirrors), mirrors[~across_an_axis(mirrors)]
+        space = self.space.with_only_mirrors()
+        curved = space.walls[~across_an_axis(space.walls)]
         tables = self.workers.map(table_of, packets)
         own_top = max((table[:, LOG_RIGIDITY].max(initial=-math.inf) for table in tables), default=-math.inf)
         top = max(self.world.gather(float(own_top)))
@@ -109,7 +110,7 @@ class MeshEstimator:
             1, (_ALL / (_FOR_STREAMING if self.streams else 1) / counts) ** (1 - _SAMPLE_POWER)
         )
         own = self.workers.map(lambda table: _sampled(table, top, chances), tables)
-        sample = np.concatenate(self.world.gather(np.concatenate([np.zeros((0, COLUMNS)), *own])))
+        sample = self._gathered(own)
         sample = sample.take(np.argsort(sample[:, LOT]), axis=0)
 
         capacity = self._capacity
@@ -132,11 +133,15 @@ class MeshEstimator:
             int(counts[-1]),
         )
 
+    def _gathered(self, tables: list[Floats]) -> Floats:
+        """The rows of the tables of all ranks."""
+        return np.concatenate(self.world.gather(np.concatenate([np.zeros((0, COLUMNS)), *tables])))
+
     def _cooling(self, tables: list[Floats]) -> float:
         """The change in ln(momentum) since birth that only a tenth of the packets exceed."""
         chance = _ENOUGH / sum(self.world.gather(sum(map(len, tables))))
         own = [table[table[:, LOT] < chance] for table in tables]
-        rows = np.concatenate(self.world.gather(np.concatenate([np.zeros((0, COLUMNS)), *own])))
+        rows = self._gathered(own)
         change = np.nan_to_num(rows[:, LOG_RIGIDITY] - np.log(rows[:, BIRTH_MOMENTUM] / ELEMENTARY_CHARGE))
         return float(np.quantile(change, 0.9)) if len(rows) else 0.0
 
@@ -151,7 +156,7 @@ class MeshEstimator:
         counts = self.world.combine(found[:, :, 0].sum(axis=0), "sum")
         greatest = -self.world.combine(-found[:, :, 1:].max(axis=0), "min")
         if not np.all(greatest < 1e140):
-            raise InputError("The packets' weights are too large to add up. Check their weight and momentum.")
+            raise InputError(WEIGHTS_TOO_LARGE)
         bands = np.flatnonzero(counts)[-1] + 1
         return counts.cumsum()[:bands], np.maximum.accumulate(greatest)[:bands]
 

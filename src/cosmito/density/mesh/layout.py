@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosmito.core.arrays import Array, Floats
+from cosmito.core.arrays import Array, Floats, Record
 from cosmito.density.points import FIELDS
+from cosmito.numerics.compiler import inline
 
 #: A band spans this in ln(rigidity). Its parts have sums of their own, and each part has bins that only share out
 #: those.
@@ -56,3 +57,15 @@ class FieldMesh(NamedTuple):
     #: [cell, 27]: the nodes around it, with z running fastest.
     stencil: Array = np.zeros((0, 27), np.int32)
     values: Floats = np.zeros((0, FIRST_FIELD))
+
+
+@inline
+def stencil_stride(axis: int) -> int:
+    """How far apart the entries of a stencil are for nodes that are neighbours along an axis."""
+    return 9 if axis == 0 else 3 if axis == 1 else 1
+
+
+@inline
+def cells_per_volume(tier: Record, level: Record) -> float:
+    """The inverse of the volume of a cell of this level."""
+    return level.cells[0] * level.cells[1] * level.cells[2] / (tier.sides[0] * tier.sides[1] * tier.sides[2])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cosmito.core.arrays import Array, Floats, Record
-from cosmito.density.mesh.layout import BITS
+from cosmito.density.mesh.layout import BITS, stencil_stride
 from cosmito.numerics.compiler import inline, kernel, routine
 
 #: No side of a cell is this many times shorter than its longest one.
@@ -137,7 +137,7 @@ def _may_halve(tier: Record, level: Record, rules: Rules, axis: int) -> bool:
 @inline
 def _bend(level: Record, nodes: Nodes, cell: int, axis: int) -> float:
     """The chi-squared of the second difference of the amounts, which shows what lies between cells."""
-    stride = 9 if axis == 0 else 3 if axis == 1 else 1
+    stride = stencil_stride(axis)
     below, above, work = nodes.stencil[cell, 13 - stride], nodes.stencil[cell, 13 + stride], nodes.work
     noise = work[below, _SQUARES] + 4 * work[cell, _SQUARES] + work[above, _SQUARES]
     if max(below, above) >= level.ghosts or noise == 0:
@@ -205,7 +205,7 @@ def _halve(level: Record, finer: Record, nodes: Nodes, periodic: bool) -> None:
             nodes.child[cell] = finer.end
             _add_halves(finer, nodes, cell)
     finer.ghosts, finer.axis = finer.end, -1
-    stride = 9 if axis == 0 else 3 if axis == 1 else 1
+    stride = stencil_stride(axis)
     for cell in range(level.start, level.ghosts):
         for upper in range(2 if nodes.child[cell] >= 0 else 0):
             half = nodes.child[cell] + upper
