@@ -1,4 +1,4 @@
-"""The intensity at a point: what is asked, what cannot be done, and the table."""
+"""The intensity at a point: checking what is asked, and turning the scores of the paths into a table."""
 
 import itertools
 import math
@@ -10,13 +10,13 @@ import numpy as np
 from cosmito.backward.groups import groups
 from cosmito.backward.medium import Medium
 from cosmito.backward.paths import BackwardPaths
+from cosmito.backward.refusals import refuse_unsupported
 from cosmito.core import units
 from cosmito.core.arrays import Dimensional, Floats
 from cosmito.core.constants import GEV, SPEED_OF_LIGHT
 from cosmito.core.packets import PACKET
 from cosmito.core.species import Species, momentum_from_energy, speed
 from cosmito.core.species import kinetic_energy as energy_of
-from cosmito.core.surfaces import Surface, depths
 from cosmito.engine.problem import Problem
 from cosmito.errors import InputError, RangeWarning, warn
 from cosmito.observe.binning import PER_NUCLEON, RIGIDITY, Axis, potential
@@ -29,8 +29,6 @@ if TYPE_CHECKING:
 
 #: An error is not to be trusted if fewer paths than this carry the flux.
 _FEWEST = 20
-#: The most that a flow through a reflecting wall may carry, over what diffuses across the region.
-_THROUGH_WALL = 0.01
 
 
 def flux_at(
@@ -62,7 +60,7 @@ def flux_at(
         raise InputError(
             "So many paths would not fit in memory. Lower packet_count, or ask for fewer energies at once."
         )
-    _refuse_what_cannot_be_done(problem, now)
+    refuse_unsupported(problem, now)
     found = np.zeros((len(energies), count))
     made = [kind for kind in column.species if kind.code in problem.species]
     apart = groups(problem, Medium(problem, now), observer) if made else []
@@ -122,48 +120,3 @@ def _warn_of_few(axis: Axis, found: Floats) -> None:
             f"{_FEWEST} paths carry the flux, or none, so it may be far too low whatever its error says. If "
             "particles can come there, raise packet_count."
         )
-
-
-def _refuse_what_cannot_be_done(problem: Problem, now: float | None) -> None:
-    lines = [each for each in problem.sources if each.sampler.lowest == each.sampler.highest]
-    obstacles: dict[str, Any] = {
-        "the transport is non-linear": problem.nonlinear,
-        "the transport differs from source to source": problem.transport.dependence.source,
-        "there are initial packets, which fill no volume": len(problem.initial),
-        "a source is monoenergetic, which no path would meet; a narrow power law would do": lines,
-    }
-    for obstacle in (text for text, present in obstacles.items() if present):
-        raise InputError(f"flux_at cannot be used, because {obstacle}. Use local_flux of a snapshot instead.")
-    if _flows_through_wall(problem, Medium(problem, now)):
-        raise InputError(
-            "flux_at cannot be used, because the gas or the streaming goes through a reflecting wall. Make that "
-            "wall absorb, or use local_flux of a snapshot instead."
-        )
-
-
-def _flows_through_wall(problem: Problem, medium: Medium) -> bool:
-    walls = problem.walls[problem.walls["reflects"] != 0]
-    if not len(walls) or not (problem.gas.traits.moving or problem.transport.dependence.streams):
-        return False
-    uniforms, reach = np.random.default_rng(0).random((5, 4096)), walls["size"].max()
-    box = np.nan_to_num(problem.bounds(), posinf=10 * reach, neginf=-10 * reach)
-    patch = Surface(walls, *box).draw(uniforms)
-    position = patch.position + 1e-6 * problem.size * patch.inward
-    inside = np.all([depths(wall, position) > 0 for wall in problem.walls], axis=0)
-    time, inward = (medium.start + uniforms[3] * (medium.now - medium.start))[inside], patch.inward[inside]
-    for index, source in enumerate(problem.sources):
-        here = medium.at(
-            position[inside],
-            time,
-            source.sampler.draw(uniforms[4, inside]),
-            source.sampler.species.code,
-            index,
-            losses=False,
-        )
-        flow, diffusion = (
-            abs(np.sum(here.drift * inward, axis=1)),
-            np.trace(here.tensor, axis1=1, axis2=2) / 3,
-        )
-        if np.mean(flow * problem.size > _THROUGH_WALL * diffusion) > 0.01:
-            return True
-    return False
