@@ -58,7 +58,7 @@ def printable(text: object) -> str:
 
 
 def canonical(name: str) -> str:
-    """A name with letter case, separators and American spelling levelled."""
+    """The name in lower case, with underscores between its words and the British spelling of "ionise"."""
     return "_".join(name.casefold().replace("-", " ").split()).replace("ioniz", "ionis")
 
 

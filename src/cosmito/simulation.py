@@ -467,8 +467,7 @@ def _within(value: Any, name: str, least: float, most: float) -> float:
 def _initial_packets(packets: Packets | None, start: float, *, keeps_pitch: bool) -> Array:
     """A copy in which each packet is newly born, with its index as its id.
 
-    Packets from an earlier run stay secondaries if they were, and keep their families, which error bars rest
-    on.
+    Secondaries from an earlier run stay secondaries. Packets keep their families, on which error bars rest.
     """
     records = np.zeros(0, PACKET) if packets is None else records_of(packets).copy()
     index = np.arange(len(records), dtype=np.uint64)

@@ -52,9 +52,9 @@ def flux_at(
     axis, loss = Axis(kinetic_energy, "kinetic_energy", per_nucleon=per_nucleon), potential(modulation)
     if not len(energies := axis.values):
         raise InputError("kinetic_energy must be one energy above zero, or a list of them.")
-    for place in observer[problem.outside(observer)][:1]:
+    for outside in observer[problem.outside(observer)][:1]:
         raise InputError(
-            f"position, {units.position_text(place)}, lies outside the boundary or the gas. Move it inside."
+            f"position, {units.position_text(outside)}, lies outside the boundary or the gas. Move it inside."
         )
     if 8 * PACKET.itemsize * count * len(energies) > node_memory():
         raise InputError(
@@ -63,26 +63,24 @@ def flux_at(
     refuse_unsupported(problem, now)
     found = np.zeros((len(energies), count))
     made = [kind for kind in column.species if kind.code in problem.species]
-    apart = groups(problem, Medium(problem, now), observer) if made else []
-    for number, (kind, group) in enumerate(itertools.product(made, apart)):
-        momenta, factors = _beyond_the_sun(axis, kind, loss)
+    source_groups = groups(problem, Medium(problem, now), observer) if made else []
+    for number, (kind, group) in enumerate(itertools.product(made, source_groups)):
+        momenta, factors = _demodulated(axis, kind, loss)
         paths = BackwardPaths(problem, group, observer, now, seed ^ (number << 48), threads)
         densities = paths.densities(kind.code, np.repeat(momenta, count)).reshape(found.shape)
         found += densities * GEV / (4 * math.pi) * (factors * (momenta >= problem.floors[kind.code]))[:, None]
-    if any(_is_slow_fragment(problem, kind, _beyond_the_sun(axis, kind, loss)[0].min()) for kind in made):
+    if any(_is_slow_fragment(problem, kind, _demodulated(axis, kind, loss)[0].min()) for kind in made):
         warn(spallation.rough_warning([column.name]), RangeWarning)
     scale = np.where(found.any(axis=1), found.max(axis=1), 1)[:, None]
     if not made:
         what = column.species[0].plural if len(column.species) == 1 else column.name
         warn(f"The flux is 0, since no source or process of this simulation makes {what}.")
-    elif not apart:
+    elif not source_groups:
         warn("No source injects anything between start_time and time. Check their strengths, start and end.")
     else:
         _warn_of_few(axis, found / scale)
-    unit, error = (
-        (axis.unit * u.cm**2 * u.s * u.sr) ** -1,
-        scale[:, 0] * np.std(found / scale, axis=1, ddof=1) / math.sqrt(count),
-    )
+    unit = (axis.unit * u.cm**2 * u.s * u.sr) ** -1
+    error = scale[:, 0] * np.std(found / scale, axis=1, ddof=1) / math.sqrt(count)
     return QTable(
         {
             axis.name: energies / GEV * axis.unit,
@@ -93,7 +91,7 @@ def flux_at(
     )
 
 
-def _beyond_the_sun(axis: Axis, kind: Species, loss: float) -> tuple[Floats, Floats]:
+def _demodulated(axis: Axis, kind: Species, loss: float) -> tuple[Floats, Floats]:
     """The momenta outside the force field, and what turns the flux per kinetic energy there into that on the axis."""
     here = axis.momenta(kind.code)
     outside = (
@@ -102,9 +100,8 @@ def _beyond_the_sun(axis: Axis, kind: Species, loss: float) -> tuple[Floats, Flo
         else here
     )
     per_rigidity = abs(kind.charge_number) * speed(here, kind.mass) / SPEED_OF_LIGHT
-    return outside, (here / outside) ** 2 * {RIGIDITY: per_rigidity, PER_NUCLEON: kind.nucleons}.get(
-        axis.name, 1
-    )
+    jacobian = {RIGIDITY: per_rigidity, PER_NUCLEON: kind.nucleons}.get(axis.name, 1)
+    return outside, (here / outside) ** 2 * jacobian
 
 
 def _is_slow_fragment(problem: Problem, kind: Species, momentum: float) -> bool:

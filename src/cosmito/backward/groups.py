@@ -18,7 +18,7 @@ from cosmito.sources.source import SourceModel
 #: A source is sought apart if it outshines the mean of the nearer ones by this factor; and at most this many are.
 _BRIGHT, _MOST_APART = 30.0, 4
 
-#: Sources by their places in the run's list. Each may have only some of its points.
+#: Sources by their indices in the run's list. Each may have only some of its points.
 Group = dict[int, SourceModel]
 
 
@@ -54,15 +54,14 @@ def groups(problem: Problem, medium: Medium, observer: Floats) -> list[Group]:
 
 
 def _distances(problem: Problem, source: SourceModel, observer: Floats) -> tuple[Floats, Array]:
-    """Of each point from the observer, or 0 if the source surrounds it; and whether it is beyond the walls."""
+    """Each point's distance from the observer, or 0 if the source surrounds it; and whether it is beyond the walls."""
     if isinstance(source.shape, DistributionModel):
         centre, half_widths = source.shape.extent()[:6].reshape(2, 3)
         gap = np.maximum(abs(observer.mean(axis=0) - centre) - half_widths, 0)
         return np.linalg.norm(gap[None], axis=1), np.zeros(1, bool)
     position = source.emitters["position"]
-    return np.linalg.norm(position - observer.mean(axis=0), axis=1), problem.outside(position) & (
-        not source.moves
-    )
+    outside = problem.outside(position) & (not source.moves)
+    return np.linalg.norm(position - observer.mean(axis=0), axis=1), outside
 
 
 def _part(source: SourceModel, points: Array) -> SourceModel:

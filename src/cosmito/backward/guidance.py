@@ -1,7 +1,8 @@
-"""The importance of a backward path is the density of cosmic rays where it is, which is what is being sought.
+"""The importance by which backward paths are split on their way to distant sources.
 
-A rough one serves, since it changes only the noise. This one solves for diffusion in spheres about the sources,
-with the coefficient and the rate of loss averaged over each sphere.
+The ideal importance is the density of cosmic rays, which is the unknown. An approximation serves, since it changes only
+the noise. This one solves for diffusion in spherical shells about the sources, with the coefficient and the rate of
+loss averaged over each shell.
 """
 
 import functools
@@ -26,14 +27,13 @@ _EVENNESS = 20.0
 _SQUARINGS = 7
 #: The least and greatest importance, over that at the observer.
 _RANGE = 1 / 30, 1e35
-_CENTRE, _CORE, _DISTANCE, _PER_PLACE, _START, _PER_TIME, _STEPS, _LOWEST, _PER_LOG, _NODES, _TABLE = (
-    0,
-    *range(3, 13),
-)
+# The kernel's parameters: the three coordinates of the centre, the scales of the table's three axes, and the table.
+_CENTRE, _CORE, _DISTANCE, _PER_COORDINATE = 0, 3, 4, 5
+_START, _PER_TIME, _STEPS, _LOWEST, _PER_LOG, _NODES, _TABLE = range(6, 13)
 
 
-class Even(Importance):
-    """It leaves all to the momentum: see engine.splitting."""
+class UniformImportance(Importance):
+    """An importance of 1 everywhere, so that paths are split only as their momentum changes: see engine.splitting."""
 
     def kernel(self) -> Any:
         return specialised(_one, TRANSPORT_KERNEL)
@@ -58,17 +58,12 @@ class Guidance(Importance):
     """
 
     def __init__(self, medium: Medium, births: Array, centre: Floats, core: float, distance: float) -> None:
-        self._medium, self._births, self._centre, self._core, self._distance = (
-            medium,
-            births,
-            centre,
-            core,
-            distance,
-        )
-        reach = np.geomspace(1e-3 * core, 30 * distance, 2000)
-        places = np.log1p(reach / core) + _EVENNESS * reach / (reach + distance)
-        self._per_place = _RADII / places[-1]
-        self._edges = np.interp(np.arange(_RADII + 1) / self._per_place, places, reach)
+        self._medium, self._births = medium, births
+        self._centre, self._core, self._distance = centre, core, distance
+        radii = np.geomspace(1e-3 * core, 30 * distance, 2000)
+        coordinates = np.log1p(radii / core) + _EVENNESS * radii / (radii + distance)
+        self._per_coordinate = _RADII / coordinates[-1]
+        self._edges = np.interp(np.arange(_RADII + 1) / self._per_coordinate, coordinates, radii)
         self._middles, self._volumes = (self._edges[1:] + self._edges[:-1]) / 2, np.diff(self._edges**3) / 3
 
     def kernel(self) -> Any:
@@ -87,14 +82,21 @@ class Guidance(Importance):
         )
         tables = np.maximum(self._solved(nodes, float(width), int(starts["species"][0])), 0)
         seen = tables[:, -1, np.searchsorted(self._edges, self._distance) - 1]
-        if not len(lit := np.flatnonzero(seen > 1e-200)):
-            tables, seen, lit = np.ones_like(tables), np.ones_like(seen), np.arange(len(seen))
-        nearest = lit[
-            abs(np.arange(len(seen))[:, None] - lit).argmin(axis=1)
-        ]  # stands in where nothing arrives
+        if not len(reached := np.flatnonzero(seen > 1e-200)):
+            tables, seen, reached = np.ones_like(tables), np.ones_like(seen), np.arange(len(seen))
+        # Where nothing reaches the observer, the nearest momentum at which something does stands in.
+        nearest = reached[abs(np.arange(len(seen))[:, None] - reached).argmin(axis=1)]
         tables, here = tables[nearest], seen[nearest][nodes < np.log(starts["momentum"].max()) + width].min()
-        pace = 0 if medium.steady else _TIMES / (medium.now - medium.start)
-        head = *self._centre, self._core, self._distance, self._per_place, medium.start, pace, tables.shape[1]
+        per_time = 0 if medium.steady else _TIMES / (medium.now - medium.start)
+        head = (
+            *self._centre,
+            self._core,
+            self._distance,
+            self._per_coordinate,
+            medium.start,
+            per_time,
+            tables.shape[1],
+        )
         return np.array(
             [
                 *head,
@@ -106,7 +108,7 @@ class Guidance(Importance):
         )
 
     def _points(self, count: int) -> Floats:
-        """This many on each shell."""
+        """This many points, spread evenly over each shell."""
         turns = np.arange(count) + 0.5
         rays = direction(np.array([turns / count, turns * (math.sqrt(5) - 1) / 2]))
         return self._centre + (self._middles[:, None, None] * rays).reshape(-1, 3)
@@ -132,10 +134,10 @@ class Guidance(Importance):
         )
         shell, count = np.flatnonzero(inside) // _DIRECTIONS, inside.reshape(_RADII, -1).sum(axis=1)
         # A coefficient that is too large only guides less than it might, so it allows for flows and anisotropy.
-        spreading = (
+        diffusion = (
             np.linalg.eigvalsh(found.tensor)[:, 2] + np.linalg.norm(found.drift, axis=1) * self._distance
         )
-        values = spreading, found.left_out, np.maximum(found.cooling, 0)
+        values = diffusion, found.neglected_rate, np.maximum(found.cooling, 0)
         k, loss, cooling = (
             np.interp(
                 self._middles,
@@ -178,10 +180,8 @@ class Guidance(Importance):
                 found[index] = np.linalg.solve(rates, fresh[0] / dt)
             else:
                 step = np.maximum(np.linalg.inv(np.eye(_RADII) + rates * dt / 2**_SQUARINGS), 0)
-                step, held = (
-                    np.linalg.matrix_power(step, 2**_SQUARINGS),
-                    np.linalg.inv(np.eye(_RADII) + rates * dt),
-                )
+                step = np.linalg.matrix_power(step, 2**_SQUARINGS)
+                held = np.linalg.inv(np.eye(_RADII) + rates * dt)
                 for row, each in enumerate(fresh):
                     found[index, row] = density = step @ density + held @ each
             handed = found[index] * cooling * dt / width
@@ -200,8 +200,10 @@ def _look_up(lanes: Record, probe: Record, numbers: Floats) -> None:
         for axis in range(3):
             squared += (probe.position[axis, lane] - numbers[_CENTRE + axis]) ** 2
         radius = math.sqrt(squared)
-        place = maths.log(1 + radius / numbers[_CORE]) + _EVENNESS * radius / (radius + numbers[_DISTANCE])
-        shell = clamp(place * numbers[_PER_PLACE] - 0.5, 0.0, _RADII - 1.001)
+        coordinate = maths.log(1 + radius / numbers[_CORE]) + _EVENNESS * radius / (
+            radius + numbers[_DISTANCE]
+        )
+        shell = clamp(coordinate * numbers[_PER_COORDINATE] - 0.5, 0.0, _RADII - 1.001)
         node = clamp(
             (maths.log(lanes.momentum[lane]) - numbers[_LOWEST]) * numbers[_PER_LOG],
             0.0,

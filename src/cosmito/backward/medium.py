@@ -21,13 +21,14 @@ class Conditions(NamedTuple):
     tensor: Floats
     #: v + (w + (p/3) dw/dp) b
     drift: Floats
-    #: -d ln p / dt from continuous losses; and the rate of collisions and of diffusion in momentum.
+    #: -d ln p / dt from continuous losses.
     cooling: Floats
-    left_out: Floats
+    #: The rate of collisions plus that of diffusion in momentum, which the cloud of a point source neglects.
+    neglected_rate: Floats
 
 
 class Medium:
-    """Between the run's start and the time `now`, which is None in a steady state."""
+    """The conditions between the run's start and the time `now`, which is None in a steady state."""
 
     def __init__(self, problem: Problem, now: float | None) -> None:
         self._problem, self.steady = problem, now is None
@@ -50,7 +51,7 @@ class Medium:
         return wrapped(position, *self._problem.wrapping)
 
     def amounts(self, targets: list[int], position: Floats, time: Floats) -> Floats:
-        """[target, position]. Gas that changes is taken at the nearest of some even times."""
+        """The amounts as [target, position]. Gas that changes is taken at the nearest of 256 evenly spaced times."""
         step = (self.now - self.start) / 256
         times = np.zeros(len(time)) + self.start
         if self._problem.gas.traits.time_dependent:

@@ -44,6 +44,7 @@ from cosmito.sources.injection import Injection
 
 #: Parents are sought as if their spectrum had this index. It affects only the noise.
 INDEX = -2.5
+#: The numbers of values of u that are tried for the table of a channel's rate, and for drawing one parent.
 _IN_TABLE, _IN_DRAW = 96, 8
 
 _energy_of, _momentum_of = inline(kinetic_energy), inline(momentum_from_energy)
@@ -54,9 +55,9 @@ class Channel(ABC):
     """One way in which collisions make particles of one species."""
 
     species: int
-    #: The targets, with the times that each counts.
+    #: The targets, with the factor by which each one's amount counts.
     targets: dict[Any, float]
-    #: False if it is the particle that collided.
+    #: True if the collision produces the particle, and False if the particle is the one that collided.
     made: bool
     #: The species that may be the parent, and a guess of each one's number per momentum, over p^INDEX.
     parents: Array
@@ -77,27 +78,30 @@ class Channel(ABC):
         return self.abundances * (MASSES[self.parents] / MASSES[like]) ** (1 + INDEX)
 
 
-def _drawn(chances: Floats, random: np.random.Generator) -> Array:
-    """A column of each row."""
-    sums = np.cumsum(chances, axis=1)
+def _drawn(probabilities: Floats, random: np.random.Generator) -> Array:
+    """For each row, the index of a column that is drawn in proportion to the row's entries."""
+    sums = np.cumsum(probabilities, axis=1)
     return np.sum(sums < random.random((len(sums), 1)) * sums[:, -1:], axis=1)
 
 
 @dataclass(eq=False)
-class _Sharing(Channel):
-    """The particle takes a share of the energy of the species `like`. Each parent stands for its `copies` of that."""
+class _TakingEnergy(Channel):
+    """The particle takes a fraction of the energy of one of the species `like`.
+
+    Each parent acts as its number of `copies` of that species, at the same speed.
+    """
 
     like: int
     copies: Floats
     outcomes: Array
     outcome: int
-    #: At the MOMENTA: the rate of collisions and, for a product, its mean share of the energy.
+    #: At the MOMENTA: the rate of collisions and, for a product, its mean fraction of the energy.
     rates: Floats
-    shares: Floats | None
+    fractions: Floats | None
     ceiling: float
     _table: Floats | None = None
 
-    def _rough(self, momentum: Floats) -> Floats:
+    def _approximate_rate(self, momentum: Floats) -> Floats:
         """Each node takes the most of its neighbours, so that the table is not 0 wherever the truth is not."""
         if self._table is None:
             uniforms = np.broadcast_to(
@@ -108,23 +112,23 @@ class _Sharing(Channel):
         return np.interp(momentum, OUTCOME_MOMENTA, self._table)
 
     def rate(self, momentum: Floats) -> Floats:
-        return self._rough(momentum) * (self.copies @ self._per_parent(self.like))
+        return self._approximate_rate(momentum) * (self.copies @ self._per_parent(self.like))
 
     def _weighted(self, momentum: Floats, uniforms: Floats) -> tuple[Floats, Floats]:
-        """[momentum, draw]: the parents' momenta, and the estimate of `_rough` from each."""
+        """[momentum, draw]: the parents' momenta, and the estimate of `_approximate_rate` from each."""
         mass, parent_mass = MASSES[self.species], MASSES[self.like]
-        energy, (found, slope) = kinetic_energy(momentum, mass), np.zeros((2, *uniforms.shape))
+        energy, (found, jacobian) = kinetic_energy(momentum, mass), np.zeros((2, *uniforms.shape))
         most = kinetic_energy(self.ceiling, parent_mass)
-        _solve(self.outcomes, self.outcome, parent_mass, most, energy, np.array(uniforms), found, slope)
+        _solve(self.outcomes, self.outcome, parent_mass, most, energy, np.array(uniforms), found, jacobian)
         parents = momentum_from_energy(found, parent_mass)
-        rate = np.interp(parents, MOMENTA, self.rates) * slope
+        rate = np.interp(parents, MOMENTA, self.rates) * jacobian
         rate *= (
             speed(momentum, mass)[:, None]
             / speed(parents, parent_mass)
             * (parents / momentum[:, None]) ** INDEX
         )
-        if self.shares is not None:
-            rate *= np.interp(parents, MOMENTA, self.shares) * found / energy[:, None]
+        if self.fractions is not None:
+            rate *= np.interp(parents, MOMENTA, self.fractions) * found / energy[:, None]
         return parents, rate
 
     def draw(self, momentum: Floats, random: np.random.Generator) -> tuple[Array, Floats, Floats]:
@@ -137,7 +141,7 @@ class _Sharing(Channel):
         return (
             parents,
             found * (MASSES[parents] / MASSES[self.like]),
-            rates.mean(axis=1) / self._rough(momentum) / self.abundances[which],
+            rates.mean(axis=1) / self._approximate_rate(momentum) / self.abundances[which],
         )
 
 
@@ -163,7 +167,7 @@ def channels(problem: Problem, injection: Injection, ceiling: float) -> list[Cha
     tables, terms, one = problem.tables, problem.tables.terms, np.ones(1)
     abundances = rough_abundances(problem, injection) * (MASSES / PROTON.mass) ** (-1 - INDEX)
     found: list[Channel] = [
-        _Sharing(
+        _TakingEnergy(
             term["species"],
             {term["target"]: 1},
             False,
@@ -181,14 +185,14 @@ def channels(problem: Problem, injection: Injection, ceiling: float) -> list[Cha
         if term["collision"] >= 0 and mean_fractions(tables.outcomes[term["collision"]]).any()
     ]
     hadrons = np.flatnonzero(abundances)
-    for product, shares in (
+    for product, fractions in (
         zip(tables.products, tables.product_shares, strict=True) if problem.secondaries > 0 else ()
     ):
         term, own = terms[product["term"]], product["species"]
-        rest = tables.outcomes, int(product["outcome"]), tables.rates[product["term"]], shares, ceiling
+        rest = tables.outcomes, int(product["outcome"]), tables.rates[product["term"]], fractions, ceiling
         if term["species"] != PROTON.code or not problem.has_nuclei:
             found.append(
-                _Sharing(
+                _TakingEnergy(
                     own, {term["target"]: 1}, True, term["species"][None], one, term["species"], one, *rest
                 )
             )
@@ -198,7 +202,7 @@ def channels(problem: Problem, injection: Injection, ceiling: float) -> list[Cha
             (ELECTRON.code + POSITRON.code - own, MASS_NUMBERS - CHARGE_NUMBERS),
         ):
             found.append(
-                _Sharing(
+                _TakingEnergy(
                     species,
                     {term["target"]: 1},
                     True,
@@ -218,8 +222,8 @@ def _of_antiprotons(parents: Array, abundances: Floats, ceiling: float) -> Itera
     made, rates = antiprotons.yields(), MILLIBARN * speed(MOMENTA, PROTON.mass)
     for target, targets in zip(spallation.TARGETS, (HYDROGEN_NUCLEI, HELIUM_NUCLEI), strict=True):
         for part, copies in enumerate(antiprotons.nuclear_factors(MASS_NUMBERS[parents], target.mass_number)):
-            shares = np.interp(np.log(MOMENTA), np.log(OUTCOME_MOMENTA), made["shares"][part])
-            yield _Sharing(
+            fractions = np.interp(np.log(MOMENTA), np.log(OUTCOME_MOMENTA), made["shares"][part])
+            yield _TakingEnergy(
                 ANTIPROTON.code,
                 dict(targets),
                 True,
@@ -230,7 +234,7 @@ def _of_antiprotons(parents: Array, abundances: Floats, ceiling: float) -> Itera
                 made["outcomes"],
                 part,
                 rates,
-                shares,
+                fractions,
                 ceiling,
             )
 
@@ -276,7 +280,7 @@ def _solve(
     energies: Floats,
     uniforms: Floats,
     found: Floats,
-    slopes: Floats,
+    jacobians: Floats,
 ) -> None:
     """By bisection, the parent's energy and dT'/dT; the latter is 0 if the energy would be above `most`."""
     for index in range(len(energies)):
@@ -286,12 +290,14 @@ def _solve(
             found[index, draw] = energy
             if most * draw_share(outcomes, row, _momentum_of(most, mass), uniform) <= energy:
                 continue
-            share = 1.0
+            fraction = 1.0
             for _ in range(16):
                 middle = math.sqrt(low) * math.sqrt(high)
-                share = draw_share(outcomes, row, _momentum_of(middle, mass), uniform)
-                low, high = (middle, high) if middle * share < energy else (low, middle)
-            parent = found[index, draw] = energy / share
+                fraction = draw_share(outcomes, row, _momentum_of(middle, mass), uniform)
+                low, high = (middle, high) if middle * fraction < energy else (low, middle)
+            parent = found[index, draw] = energy / fraction
             above = draw_share(outcomes, row, _momentum_of(1.01 * parent, mass), uniform)
             below = draw_share(outcomes, row, _momentum_of(parent / 1.01, mass), uniform)
-            slopes[index, draw] = 1 / (share * max(1 + math.log(above / below) / (2 * math.log(1.01)), 0.05))
+            jacobians[index, draw] = 1 / (
+                fraction * max(1 + math.log(above / below) / (2 * math.log(1.01)), 0.05)
+            )

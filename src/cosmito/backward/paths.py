@@ -1,8 +1,8 @@
 """Following paths backward from an observer, and adding up what they meet.
 
-A path does not collide, but fades. It picks one of its samples at which it might have been scattered, and one
-at which it might have been made by another species. A path of the next generation starts from each, as the
-parent.
+A path does not collide. Its weight instead decays at the collision rate. It picks one of its samples at which the
+particle might have been scattered, and one at which it might have been produced. From each of those, a path of the
+next generation starts as the parent.
 """
 
 import functools
@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from cosmito.backward.groups import Group
-from cosmito.backward.guidance import Even, Guidance
+from cosmito.backward.guidance import Guidance, UniformImportance
 from cosmito.backward.medium import Medium
 from cosmito.backward.parents import INDEX, channels
 from cosmito.backward.points import PointSource
@@ -29,17 +29,17 @@ from cosmito.engine.unresolved import warn_of_unresolved
 from cosmito.sources.injection import Injection, Span
 
 _BATCH, _BIRTHS = 2048, 50_000
-#: Where momentum can fall along a backward path, it may come down again from this far above the sources'
-#: highest.
+#: If particles can gain momentum, a path is followed up to this many times the sources' highest momentum, since it
+#: may come down again.
 _HEADROOM = 1e3
 #: Sources that change are sampled at least the first, and at most the second, number of times along a path.
 _FEWEST_STRATA, _MOST_STRATA = 64, 2000
-#: Beyond this many, the places that paths aim at are taken together.
+#: If paths aim at more boxes than this, one box around them all is used instead.
 _MOST_AIMS = 32
 #: A scattered path plays roulette if it is worth less than this much of the first of its species.
-_FAINT = 0.5
-#: A transport function is looked at ahead in time, and so from the wrong side. This many steps resolve a
-#: switch in it instead.
+_ROULETTE_BELOW = 0.5
+#: The look-ahead of a transport function is forward in time, so a backward path cannot see a sudden change coming.
+#: It instead takes at least this many steps.
 _STEPS_IN_TIME = 512
 
 
@@ -58,14 +58,13 @@ class _Generation:
     def __post_init__(self) -> None:
         count = len(self.records)
         self.scores = np.zeros(count)
-        # For scattering and for production: the sum of the chances, and the sample and channel that were
-        # picked.
-        self.chances, self.keys = np.zeros((2, count)), np.full((2, count), np.inf)
+        # For scattering and for production: the sum of the samples' contributions, and the pick among them.
+        self.contributions, self.keys = np.zeros((2, count)), np.full((2, count), np.inf)
         self.picks, self.channels = np.zeros((2, count), PACKET), np.zeros((2, count), int)
 
 
 class BackwardPaths:
-    """To one group of sources, from the (N, 3) positions `observer` in turn. `now` is None in a steady state."""
+    """Paths to one group of sources, from each of the (N, 3) positions `observer`. `now` is None in a steady state."""
 
     def __init__(
         self, problem: Problem, group: Group, observer: Floats, now: float | None, seed: int, threads: int
@@ -78,7 +77,9 @@ class BackwardPaths:
         self._problem, self._observer, self._seed, self._threads = problem, observer, seed, threads
         self._group, self._baths = group, [each for index, each in group.items() if index in problem.baths]
         emitting = {index: each for index, each in group.items() if index not in problem.baths}
-        self._sources = [(each.sampler.species.code, self._met(index)) for index, each in emitting.items()]
+        self._sources = [
+            (each.sampler.species.code, self._scored_source(index)) for index, each in emitting.items()
+        ]
         gains = model.diffuses_in_momentum or model.streams or (gas.moving and not gas.uniform)
         ceiling = max(each.sampler.highest for each in group.values()) * (_HEADROOM if gains else 1.1)
         self._channels = channels(problem, medium.injection([*emitting.values()], 0), ceiling)
@@ -87,7 +88,9 @@ class BackwardPaths:
         high = np.max(aims[:, :3] + aims[:, 3:6], axis=0, initial=-math.inf)
         if len(aims) > _MOST_AIMS:
             aims = np.array([[*(low + high) / 2, *(high - low) / 2, np.quantile(aims[:, 6], 0.1)]])
-        problem = replace(problem, importance=self._guidance(aims, low, high) or (Even() if gains else None))
+        problem = replace(
+            problem, importance=self._guidance(aims, low, high) or (UniformImportance() if gains else None)
+        )
         briefest = min([horizon / _FEWEST_STRATA, *(source.briefest for _, source in self._sources)])
         nothing = Injection((), 0, Span(0.0, 1.0, 0, 0), 0.0)
         self._stepper = Stepper(problem, nothing, seed, horizon, steady=medium.steady)
@@ -109,7 +112,7 @@ class BackwardPaths:
             Guidance(medium, records, (low + high) / 2, aims[:, 6].min(), distance) if len(records) else None
         )
 
-    def _met(self, index: int) -> Any:
+    def _scored_source(self, index: int) -> Any:
         source, medium = self._group[index], self._medium
         start, end = source.emitters["start"].copy(), source.emitters["end"]
         if not medium.steady:
@@ -122,11 +125,8 @@ class BackwardPaths:
     def densities(self, species: int, momenta: Floats) -> Floats:
         """For each momentum, one path's estimate of the number per volume and momentum."""
         records = np.zeros(len(momenta), PACKET)
-        records["position"], records["momentum"], records["species"] = (
-            np.resize(self._observer, (len(momenta), 3)),
-            momenta,
-            species,
-        )
+        records["position"] = np.resize(self._observer, (len(momenta), 3))
+        records["momentum"], records["species"] = momenta, species
         records["time"], records["source"] = -self._medium.now, 0
         if self._stepper.problem.importance:
             self._stepper.aim(records, (), len(records))
@@ -136,21 +136,16 @@ class BackwardPaths:
         while len(paths.records):
             self._follow(paths, number)
             totals += np.bincount(paths.roots, paths.scores, len(totals))
-            paths, number = (
-                self._next(paths, 3 * len(momenta), np.random.default_rng([self._seed, number])),
-                number + 1,
-            )
+            paths = self._next(paths, 3 * len(momenta), np.random.default_rng([self._seed, number]))
+            number += 1
         warn_of_unresolved(self._ledger)
         return totals
 
     def _follow(self, paths: _Generation, number: int) -> None:
         medium, records = self._medium, paths.records.copy()
         records["family"], records["fate"] = np.arange(len(records)), Fate.HELD
-        records["id"], records["birth_position"] = (
-            records["family"] + np.uint64(number << 40),
-            records["position"],
-        )
-        records["birth_momentum"] = records["momentum"]
+        records["id"] = records["family"] + np.uint64(number << 40)
+        records["birth_position"], records["birth_momentum"] = records["position"], records["momentum"]
         # The weight times the importance starts at 1, and splitting leaves that product alone.
         records["importance"] = np.log(self._stepper.importance_of(records))
         records["weight"] = np.exp(-records["importance"].astype(float))
@@ -167,10 +162,8 @@ class BackwardPaths:
                     found = list(pool.map(advance, range(len(batches)), batches))
                 finally:
                     self._stepper.cancel.set()
-            batches, self._ledger = (
-                [held for held, _ in found],
-                sum((ledger for _, ledger in found), self._ledger),
-            )
+            batches = [held for held, _ in found]
+            self._ledger = sum((ledger for _, ledger in found), self._ledger)
         self._score_ends(paths, joined(batches))
 
     def _advance(
@@ -200,7 +193,7 @@ class BackwardPaths:
             amounts = dict(zip(targets, self._medium.amounts(targets, position, time), strict=True))
             for index, channel in ways.items():
                 amount = sum(times * amounts[target] for target, times in channel.targets.items())
-                _offer(
+                _reservoir_sample(
                     paths,
                     int(channel.made),
                     index,
@@ -222,18 +215,18 @@ class BackwardPaths:
         np.add.at(paths.scores, rows, found * records["weight"] * paths.factors[rows] / momentum**2)
 
     def _next(self, paths: _Generation, most: int, random: np.random.Generator) -> _Generation:
-        """No channel's paths are split into more than `most`."""
+        """The paths of the parents. Those of any one channel are split into no more than about `most`."""
         parts = [(paths.records[:0], paths.roots[:0], np.zeros(0), np.zeros(0))]
         for index, channel in enumerate(self._channels):
             made = int(channel.made)
-            rows = np.flatnonzero((paths.channels[made] == index) & (paths.chances[made] > 0))
+            rows = np.flatnonzero((paths.channels[made] == index) & (paths.contributions[made] > 0))
             if not len(rows):
                 continue
             records = paths.picks[made, rows]
             records["species"], records["momentum"], correction = channel.draw(records["momentum"], random)
-            worth = paths.chances[made, rows] * correction
+            worth = paths.contributions[made, rows] * correction
             first = worth if made else paths.worths[rows]
-            least = 0 if made else _FAINT * first
+            least = 0 if made else _ROULETTE_BELOW * first
             copies = (worth > random.random(len(rows)) * least) * np.maximum(
                 worth // np.maximum(first, 1e-300), 1
             )
@@ -249,16 +242,22 @@ class BackwardPaths:
         return _Generation(np.concatenate(records, dtype=PACKET), *map(np.concatenate, others))
 
 
-def _offer(
-    paths: _Generation, kind: int, channel: int, samples: Array, chances: Floats, random: np.random.Generator
+def _reservoir_sample(
+    paths: _Generation,
+    kind: int,
+    channel: int,
+    samples: Array,
+    contributions: Floats,
+    random: np.random.Generator,
 ) -> None:
-    """Keep one sample of each path, in proportion to its chance: the one with the least exponential number over it."""
-    possible = np.flatnonzero(chances > 0)
-    rows, keys = (
-        samples["family"][possible].astype(int),
-        random.exponential(size=len(possible)) / chances[possible],
-    )
-    np.add.at(paths.chances[kind], rows, chances[possible])
+    """Keep one sample of each path, with a probability in proportion to its contribution.
+
+    Each sample's key is an exponential random number over its contribution, and the least key wins.
+    """
+    possible = np.flatnonzero(contributions > 0)
+    rows = samples["family"][possible].astype(int)
+    keys = random.exponential(size=len(possible)) / contributions[possible]
+    np.add.at(paths.contributions[kind], rows, contributions[possible])
     np.minimum.at(paths.keys[kind], rows, keys)
     best = keys == paths.keys[kind, rows]
     paths.picks[kind, rows[best]], paths.channels[kind, rows[best]] = samples[possible[best]], channel

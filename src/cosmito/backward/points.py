@@ -1,9 +1,8 @@
 """Point sources, which no path would ever hit.
 
-Each is replaced by what it becomes after a first stretch of time tau: a Gaussian cloud of the covariance 2 K tau,
+Each is replaced by what it becomes after a short initial time tau: a Gaussian cloud of the covariance 2 K tau,
 which has drifted and cooled a little. That is exact where the medium is uniform, so tau is cut until it is, over
-five standard deviations. It is also short enough that particles still in their first stretch cannot be at the
-observer.
+five standard deviations. It is also short enough that particles younger than tau cannot be at the observer.
 """
 
 import itertools
@@ -19,13 +18,14 @@ from cosmito.sources.paths import positions_along
 from cosmito.sources.source import SourceModel
 
 #: The standard deviations within which the medium is uniform, and which lie between a source and the observer.
-_REACH = 5.0
-#: Uniform means within this fraction for K. Over the first stretch, cooling may change ln p by the second number, and
+_SIGMAS = 5.0
+#: Uniform means within this fraction for K. Within the time tau, cooling may change ln p by the second number, and
 #: whatever is left out, such as collisions or a change in the flow, amounts to at most the third.
-_ALIKE, _COOLING, _LEFT_OUT = 0.05, 0.03, 0.01
-#: A burst's first stretch lasts from this fraction of tau to all of it, and takes at most this much of the time since.
+_ALIKE, _COOLING, _NEGLECTED = 0.05, 0.03, 0.01
+#: A burst is released at ages from this fraction of tau up to tau. That is at most the second fraction of the time
+#: between the burst and the observation.
 _SHORTEST, _OF_AGE = 0.8, 0.95
-#: The parts of the first stretch after which a medium that changes is tried.
+#: The fractions of tau after which a medium that changes is tried.
 _LATER = np.linspace(0.125, 1, 8)
 #: A point counts as on a wall within this fraction of its distance from the observer.
 _ON_WALL = 1e-6
@@ -54,7 +54,7 @@ class PointSource:
         first, last = (np.zeros(count),) * 2 if medium.steady else np.clip([start, end], medium.start, now)
         changes = source.moves or medium.changes
         found = [
-            self._first_stretch(
+            self._initial_time(
                 emitter, np.exp(self._nodes[node]), (first + part * (last - first))[emitter], observer
             )
             for part in ((0, 0.25, 0.5, 0.75, 1) if changes else (0,))
@@ -68,7 +68,7 @@ class PointSource:
         instant = (start == end) & (start < now)
         if np.any(
             abs(self._cooling[instant]) * np.minimum(source.delays(np.exp(self._nodes)), now - medium.start)
-            > _LEFT_OUT
+            > _NEGLECTED
         ):
             raise InputError(
                 f"flux_at cannot follow sources[{index}], a burst with a delay in which its particles would cool. "
@@ -90,25 +90,19 @@ class PointSource:
         No flux of a Gaussian crosses a plane through its centre. Two planes halve it apart only if K does not
         couple them.
         """
-        count, room, crossed = (
-            np.zeros(len(position), int),
-            np.full(len(position), np.inf),
-            np.zeros_like(position),
-        )
+        count, room = np.zeros(len(position), int), np.full(len(position), np.inf)
+        crossed = np.zeros_like(position)
         for wall in self._medium.walls:
             depth, conormal = depths(wall, position), tensor @ wall["normal"]
             on = (abs(depth) < 1e-9 * wall["size"]) & bool(
                 wall["reflects"] and not wall["curved"].any() and not self._source.moves
             )
             on &= abs(np.sum(crossed * conormal, axis=1)) <= 1e-6 * (conormal @ wall["normal"])
-            count, room, crossed = (
-                count + on,
-                np.where(on, room, np.minimum(room, depth)),
-                crossed + on[:, None] * wall["normal"],
-            )
+            count, room = count + on, np.where(on, room, np.minimum(room, depth))
+            crossed = crossed + on[:, None] * wall["normal"]
         return count, room
 
-    def _first_stretch(self, emitter: Array, momentum: Floats, time: Floats, observer: Floats) -> Floats:
+    def _initial_time(self, emitter: Array, momentum: Floats, time: Floats, observer: Floats) -> Floats:
         """Rows of tau, the rate of cooling, the cloud's least width, and its reach."""
         medium, now, position = self._medium, self._medium.now, self._position(emitter, time)
         kind = self._source.sampler.species.code, self._index
@@ -123,14 +117,14 @@ class PointSource:
         speed = np.linalg.norm(here.drift, axis=1)
 
         def reached_in(distance: Floats) -> Floats:
-            spread = _REACH * np.sqrt(2 * most)
+            spread = _SIGMAS * np.sqrt(2 * most)
             return (2 * distance / (spread + np.sqrt(spread**2 + 4 * speed * distance))) ** 2
 
         instant = (self._start == self._end)[emitter]
         since = 0 if medium.steady else _OF_AGE * (now - self._end[emitter] - self._source.delays(momentum))
-        places, which = np.unique(position, axis=0, return_inverse=True)
+        origins, which = np.unique(position, axis=0, return_inverse=True)
         distance = np.array(
-            [np.linalg.norm(medium.nearest_image(each - observer), axis=1).min() for each in places]
+            [np.linalg.norm(medium.nearest_image(each - observer), axis=1).min() for each in origins]
         )[which.ravel()]
         if np.any((distance == 0) & (since <= 0) & ~instant):
             raise InputError(
@@ -151,15 +145,15 @@ class PointSource:
                 np.where(instant, np.where(since > 0, since, now - medium.start), shining),
                 reached_in(room),
                 _COOLING / abs(here.cooling),
-                _LEFT_OUT / here.left_out,
-                np.where(instant, 1, _LEFT_OUT) * (now - medium.start if medium.changes else np.inf),
+                _NEGLECTED / here.neglected_rate,
+                np.where(instant, 1, _NEGLECTED) * (now - medium.start if medium.changes else np.inf),
             ]
         tau, rows = np.fmin.reduce(limits), np.arange(len(time))
 
         def reach(rows: Array) -> Floats:
             """Far in a tail, the particles that arrive are those which head for the observer from the start."""
             width = np.sqrt(2 * most[rows] * tau[rows])
-            return np.maximum(_REACH * width, distance[rows] * tau[rows] / age[rows] + (_REACH - 2) * width)
+            return np.maximum(_SIGMAS * width, distance[rows] * tau[rows] / age[rows] + (_SIGMAS - 2) * width)
 
         trials = [(offset, 0.0) for offset in _OFFSETS if medium.varies]
         trials += [(np.zeros(3), later) for later in _LATER if medium.changes]
@@ -167,12 +161,12 @@ class PointSource:
             far, own = reach(rows), Conditions(*(each[rows] for each in here))
             uneven = far > 1.01 * room[rows]
             for offset, later in trials:
-                place = position[rows] + tau[rows, None] * own.drift + far[:, None] * offset
-                there = medium.at(place, time[rows] + later * tau[rows], momentum[rows], *kind)
+                trial = position[rows] + tau[rows, None] * own.drift + far[:, None] * offset
+                there = medium.at(trial, time[rows] + later * tau[rows], momentum[rows], *kind)
                 tensor, drift, cooling = (abs(a - b) for a, b in zip(there[:3], own[:3], strict=True))
                 uneven |= tensor.max(axis=(1, 2)) > _ALIKE * np.sqrt(least * most)[rows]
-                uneven |= drift.max(axis=1) * tau[rows] > _LEFT_OUT * far
-                uneven |= (cooling + there.left_out) * tau[rows] > 2 * _LEFT_OUT
+                uneven |= drift.max(axis=1) * tau[rows] > _NEGLECTED * far
+                uneven |= (cooling + there.neglected_rate) * tau[rows] > 2 * _NEGLECTED
             if not len(rows := rows[uneven]):
                 break
             tau[rows] /= 2
@@ -206,20 +200,20 @@ class PointSource:
         return np.array([*itertools.chain(*near)], int), np.repeat(np.arange(count), [*map(len, near)])
 
     def _looked_up(self, table: Floats, emitter: Array, momentum: Floats) -> tuple[Floats, Floats]:
-        """Also the slope in ln p."""
+        """The value that is interpolated in the table, and its derivative in ln p."""
         step = self._nodes[1] - self._nodes[0]
-        place = np.clip((np.log(momentum) - self._nodes[0]) / step, 0, len(self._nodes) - 1.000001)
-        below, above = table[emitter, place.astype(int)], table[emitter, place.astype(int) + 1]
-        return below + place % 1 * (above - below), (above - below) / step
+        node = np.clip((np.log(momentum) - self._nodes[0]) / step, 0, len(self._nodes) - 1.000001)
+        below, above = table[emitter, node.astype(int)], table[emitter, node.astype(int) + 1]
+        return below + node % 1 * (above - below), (above - below) / step
 
     def injection(self, position: Floats, time: Floats, momentum: Floats) -> Floats:
         """Particles per volume, momentum and time."""
         source, (sample, emitter) = self._source, self._pairs(position)
         p, t, start, end = momentum[sample], time[sample], self._start[emitter], self._end[emitter]
         instant, own = start == end, source.emitters[emitter]
-        log_tau, tau_slope = self._looked_up(np.log(self._tau), emitter, p)
+        log_tau, tau_derivative = self._looked_up(np.log(self._tau), emitter, p)
         # Cooling is near a power law, so its product with tau is interpolated.
-        cooled, cooled_slope = self._looked_up(self._cooling * self._tau, emitter, p)
+        cooled, cooled_derivative = self._looked_up(self._cooling * self._tau, emitter, p)
         delay = (
             0
             if self._medium.steady
@@ -231,7 +225,7 @@ class PointSource:
             tau = np.where(instant, t - start - delay, np.exp(log_tau))
         part = np.clip(tau / np.exp(log_tau), 0, 2)
         born = p * np.exp(cooled * part)
-        stretch = born / p * (1 + part * (cooled_slope - instant * cooled * tau_slope))
+        jacobian = born / p * (1 + part * (cooled_derivative - instant * cooled * tau_derivative))
         longest = np.exp(self._looked_up(np.log(self._tau), emitter, born)[0])
         with np.errstate(divide="ignore", invalid="ignore"):
             in_burst = (
@@ -245,16 +239,13 @@ class PointSource:
             )
         rate *= (
             source.sampler.density(born)
-            * stretch
+            * jacobian
             * (self._medium.steady | (t - tau >= self._medium.start - 1e-9 * tau))
         )
         if not len(rows := np.flatnonzero(rate > 0)):
             return np.zeros(len(position))
-        rate, tau, released = (
-            rate[rows] * (source.history(made[rows]) if source.history else 1),
-            tau[rows],
-            (t - tau)[rows],
-        )
+        rate = rate[rows] * (source.history(made[rows]) if source.history else 1)
+        tau, released = tau[rows], (t - tau)[rows]
         origin, middle = self._position(emitter[rows], released), np.sqrt(p * born)[rows]
         here = self._medium.at(
             origin, released + tau / 2, middle, source.sampler.species.code, self._index, losses=False

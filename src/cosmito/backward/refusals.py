@@ -34,8 +34,8 @@ def _flows_through_wall(problem: Problem, medium: Medium) -> bool:
     walls = problem.walls[problem.walls["reflects"] != 0]
     if not len(walls) or not (problem.gas.traits.moving or problem.transport.dependence.streams):
         return False
-    uniforms, reach = np.random.default_rng(0).random((5, 4096)), walls["size"].max()
-    box = np.nan_to_num(problem.bounds(), posinf=10 * reach, neginf=-10 * reach)
+    uniforms, size = np.random.default_rng(0).random((5, 4096)), walls["size"].max()
+    box = np.nan_to_num(problem.bounds(), posinf=10 * size, neginf=-10 * size)
     patch = Surface(walls, *box).draw(uniforms)
     position = patch.position + 1e-6 * problem.size * patch.inward
     inside = np.all([depths(wall, position) > 0 for wall in problem.walls], axis=0)
@@ -49,10 +49,8 @@ def _flows_through_wall(problem: Problem, medium: Medium) -> bool:
             index,
             losses=False,
         )
-        flow, diffusion = (
-            abs(np.sum(here.drift * inward, axis=1)),
-            np.trace(here.tensor, axis1=1, axis2=2) / 3,
-        )
+        flow = abs(np.sum(here.drift * inward, axis=1))
+        diffusion = np.trace(here.tensor, axis1=1, axis2=2) / 3
         if np.mean(flow * problem.size > _THROUGH_WALL * diffusion) > 0.01:
             return True
     return False

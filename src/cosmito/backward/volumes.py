@@ -11,11 +11,11 @@ from cosmito.core.regions import DistributionModel, RegionModel
 from cosmito.errors import InputError
 from cosmito.sources.source import SourceModel
 
-#: A burst after the run's start is spread to each side by this fraction of the time since, which errs only in
-#: second order.
+#: A burst after the run's start is spread to each side in time, by this fraction of the time until the observation.
+#: The error is of second order.
 _SPREAD = 0.01
-#: A periodic boundary wraps a source in from this many times its extent, if it has no edge, and in at most this
-#: many parts.
+#: In a periodic box, the images of a source that has no edge are summed out to this many times its extent. There may
+#: be at most the second number of images.
 _TAIL, _MOST_IMAGES = 4.0, 500
 
 
@@ -24,20 +24,16 @@ class VolumeSource:
 
     def __init__(self, source: SourceModel, index: int, medium: Medium, start: float, end: float) -> None:
         assert isinstance(source.shape, DistributionModel)
-        self._source, self._shape, self._medium, self._emitter = (
-            source,
-            source.shape,
-            medium,
-            source.emitters[0],
-        )
+        self._source, self._shape, self._medium = source, source.shape, medium
+        self._emitter = source.emitters[0]
         self._extent = source.shape.extent()
         if not self._extent[6] > 0:
             raise InputError(
                 f"flux_at cannot follow sources[{index}], which has no thickness. Give it a scale_height."
             )
-        reach = self._extent[3:6] * (1 if isinstance(source.shape, RegionModel) else _TAIL)
+        half_widths = self._extent[3:6] * (1 if isinstance(source.shape, RegionModel) else _TAIL)
         copies = np.ceil(
-            np.divide(reach, medium.period, np.zeros(3), where=medium.period > 0) - 0.5 - 1e-9
+            np.divide(half_widths, medium.period, np.zeros(3), where=medium.period > 0) - 0.5 - 1e-9
         ).clip(0)
         if np.prod(2 * copies + 1) > _MOST_IMAGES:
             raise InputError(
@@ -74,9 +70,9 @@ class VolumeSource:
 
     def _density(self, position: Floats, time: Floats, momentum: Floats) -> Floats:
         centre = self._extent[:3]
-        place = centre + self._medium.nearest_image(position - self._shift(time) - centre)
+        nearest = centre + self._medium.nearest_image(position - self._shift(time) - centre)
         return np.sum(
-            [self._shape.density(place + image) for image in self._images], axis=0
+            [self._shape.density(nearest + image) for image in self._images], axis=0
         ) * self._source.sampler.density(momentum)
 
     def injection(self, position: Floats, time: Floats, momentum: Floats) -> Floats:

@@ -45,7 +45,7 @@ class Listed(NamedTuple):
 
 
 def add_sums(sources: Sources, groups: Array, sums: Array, budget: float) -> None:
-    """The workspace grows for as long as it runs out."""
+    """Add the kernel sums to `sums`. Whenever the workspace runs out, the rest is done with a larger one."""
     done, room = 0, SIZE * (2 + min(len(sources.outlines) // SIZE, 1000))
     while done < len(groups):
         listed = Listed(

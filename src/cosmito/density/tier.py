@@ -81,18 +81,12 @@ class Tier:
 
         def add(part: slice) -> None:
             blocks.arrange(points, order, starts[part.start : part.stop + 1])
-            own, cell = (
-                slice(firsts[part.start], firsts[part.stop]),
-                np.arange(part.start, part.stop).repeat(counts[part]),
-            )
+            own = slice(firsts[part.start], firsts[part.stop])
+            cell = np.arange(part.start, part.stop).repeat(counts[part])
             first = starts[cell] + SIZE * (np.arange(own.start, own.stop) - firsts[cell])
             members[own] = order[np.minimum(first[:, None] + np.arange(SIZE), starts[cell + 1, None] - 1)]
             mine = groups[own]
-            mine["cell"], mine["whitening"] = (
-                cell,
-                self.whitening[cell],
-            )
-            mine["origin"] = origins[cell]
+            mine["cell"], mine["whitening"], mine["origin"] = cell, self.whitening[cell], origins[cell]
             blocks.fill_groups(points, members[own], self._per_total, mine, sums[own], included)
             add_sums(self._sources, mine, sums[own], budget)
             fill_results(points, members[own], mine, sums[own], context.scales, walls, results)

@@ -28,10 +28,10 @@ NODE = np.dtype(
 )
 #: Lengths below this fraction of the distance from the origin are lost in rounding.
 ROUNDING = 1e-13
-#: Uneven weights widen a kernel, to hold up to the inverse of this times as many packets.
+#: The effective count is at least this fraction of the true one, which limits how far uneven weights widen a kernel.
 _LEAST_EFFECTIVE = 1 / 2
 _BINS = 128
-#: An empty stretch of this many bins is always cut, in place of the median, so that no cell straddles a void.
+#: An empty stretch of this many bins is always cut, in in_bins of the median, so that no cell straddles a void.
 _VOID = _BINS // 4
 _FEWEST_TO_CUT = 48
 
@@ -129,8 +129,8 @@ def _count(points: Floats, label: Array, nodes: Array, slots: Array, counts: Arr
         node, slot = nodes[label[row]], slots[label[row]]
         if slot >= 0:
             low = node.low[node.axis]
-            place = (points[row, node.axis] - low) / (node.high[node.axis] - low) * _BINS
-            counts[slot, int(smaller(larger(0.0, place), _BINS - 1.0))] += 1
+            in_bins = (points[row, node.axis] - low) / (node.high[node.axis] - low) * _BINS
+            counts[slot, int(smaller(larger(0.0, in_bins), _BINS - 1.0))] += 1
 
 
 def leaves_of(nodes: Array, points: Floats) -> Array:

@@ -46,9 +46,9 @@ def work_through(
     stepper: Stepper,
     supervisor: Supervisor,
     threads: int,
-    tidy: Callable[[threading.Lock], None] = lambda lock: None,
+    after_poll: Callable[[threading.Lock], None] = lambda lock: None,
 ) -> None:
-    """Advance all that is waiting or unborn. All ranks call `tidy` together after every poll."""
+    """Advance all that is waiting or unborn. All ranks call `after_poll` together, with the queue's lock."""
     supervisor.world.together(lambda: stepper.begin(state.interval))
     queue = _Queue(state, threads * min(supervisor.world.size, 2))
     stepper.cancel.clear()
@@ -69,7 +69,7 @@ def work_through(
                 all_finished = supervisor.poll(
                     queue.fraction_done, queue.checkpoint, finished=finished, failure=failure
                 )
-                tidy(queue.lock)
+                after_poll(queue.lock)
         finally:
             stepper.cancel.set()
 
@@ -92,22 +92,24 @@ def _work(queue: "_Queue", births: Births, stepper: Stepper) -> None:
         # Packets that were waiting are copied, so that a checkpoint still finds them as they were.
         outcomes += advance_with_secondaries(stepper, joined(waiting) if waiting else outcomes[0].offspring)
         queue.finish(tasks, outcomes)
-        pace = sum(map(len, tasks)) / (time.perf_counter() - began)
-        size = int(np.clip(_BATCH_SECONDS * pace, LANES, min(8 * size, _LARGEST_BATCH)))
+        per_second = sum(map(len, tasks)) / (time.perf_counter() - began)
+        size = int(np.clip(_BATCH_SECONDS * per_second, LANES, min(8 * size, _LARGEST_BATCH)))
 
 
 def _rebalance(queue: "_Queue", world: World) -> None:
     """Pair the ranks with most work left with those with least, and hand some over where that is twice as much."""
-    world.barrier(alert=False)
+    world.barrier(spin=False)
     left = world.gather(queue.left)
     order = np.argsort(left).tolist()
     pairs = zip(order[::-1], order, strict=True)
-    taker_of = {giver: taker for giver, taker in pairs if left[giver] > 2 * left[taker] + LANES}
-    if not taker_of:
+    receiver_of = {
+        sender: receiver for sender, receiver in pairs if left[sender] > 2 * left[receiver] + LANES
+    }
+    if not receiver_of:
         return
     outgoing: list[Array] = [np.zeros(0)] * world.size
-    if (taker := taker_of.get(world.rank)) is not None:
-        outgoing[taker] = queue.give(min((left[world.rank] - left[taker]) // 2, _LARGEST_TRANSFER))
+    if (receiver := receiver_of.get(world.rank)) is not None:
+        outgoing[receiver] = queue.give(min((left[world.rank] - left[receiver]) // 2, _LARGEST_TRANSFER))
     for work in world.exchange(outgoing):
         queue.receive(work)
 
@@ -115,8 +117,8 @@ def _rebalance(queue: "_Queue", world: World) -> None:
 class _Queue:
     """Hands out the state's work. How it is cut into batches, and who does them, has no effect on the results."""
 
-    def __init__(self, state: RunState, takers: int) -> None:
-        self._state, self._takers = state, takers
+    def __init__(self, state: RunState, workers: int) -> None:
+        self._state, self._workers = state, workers
         self.lock = threading.Lock()
         self._busy: dict[int, list[Task]] = {}
         state.waiting = [packets for packets in state.waiting if len(packets)]
@@ -143,8 +145,8 @@ class _Queue:
 
     def take(self, size: int) -> list[Task]:
         with self.lock:
-            if self._takers > 1:  # batches shrink towards the end, so that threads and ranks finish together
-                size = min(size, max(self.left // (2 * self._takers), LANES))
+            if self._workers > 1:  # batches shrink towards the end, so that threads and ranks finish together
+                size = min(size, max(self.left // (2 * self._workers), LANES))
             tasks = self._busy[threading.get_ident()] = self._cut(size)
             return tasks
 

@@ -17,16 +17,11 @@ from cosmito.core.regions import wrapped
 from cosmito.core.species import CHARGES
 from cosmito.density.mesh.estimate import Estimate, MeshEstimator
 from cosmito.density.mesh.probing import probe
-from cosmito.density.mesh.table import BIRTH_TIME, LOT, PACE, ROOT_DIFFUSION, quantile
+from cosmito.density.mesh.table import BIRTH_TIME, ROOT_DIFFUSION, SAMPLE_KEY, STREAMING_SPEED, upper_quartile
 from cosmito.density.points import FIELDS
 from cosmito.density.settings import Space
 from cosmito.density.sharing import Workers
-from cosmito.drivers.global_steps import (
-    FEW,
-    REJECTED,
-    Changes,
-    GlobalStepController,
-)
+from cosmito.drivers.global_steps import FEW, REJECTED, Changes, GlobalStepController
 from cosmito.drivers.linear import advance_with_secondaries
 from cosmito.drivers.state import RunState
 from cosmito.drivers.supervisor import Supervisor
@@ -36,8 +31,8 @@ from cosmito.parallel.ranks import World
 
 #: After this many steps that needed wider kernels, a warning is due.
 _MANY_UNRESOLVED = 100
-#: Steps are judged at this many packets, and a band's streaming at the second number.
-_PROBES, _OF_BAND = 2048, 256
+#: The error of a step is measured at this many packets, and the streaming of a band at the second number.
+_PROBES, _STREAMING_PROBES = 2048, 256
 #: Packets are kept in arrays of about this many, which fit in a core's cache.
 _CHUNK = 4096
 #: Along the field, the square of a cell's side is at least this times K_par and the streaming time, which is a
@@ -50,8 +45,8 @@ class _Attempt(NamedTuple):
     state: RunState
     estimate: Estimate  # at the step's end
     changes: Changes
-    cell: float  # the least side of a typical one, at the start
-    blur: float
+    cell: float  # the least side of a typical cell, at the step's start
+    blur: float  # the relative smoothing error of the fields
 
 
 def advance_nonlinear(
@@ -102,23 +97,22 @@ class _Driver:
             world,
             injected,
             problem.transport.dependence.curvature,
-            fed=any(source.emitters["rate"].any() for source in problem.sources),
+            continuous_injection=any(source.emitters["rate"].any() for source in problem.sources),
             streams=problem.transport.down_gradient,
         )
 
     def estimate(
         self, packets: list[Array], time: float, streaming_time: float, width: float = 0
     ) -> Estimate:
-        """With a `width`, no kernel is narrower."""
+        """Estimate the fields, with no kernel narrower than `width`."""
 
         def streamed(rows: Floats) -> Floats:
             if not self._problem.transport.down_gradient or not len(rows):
                 return np.zeros((0, 3))
-            rows = rows[:_OF_BAND]
+            rows = rows[:_STREAMING_PROBES]
             walked = math.sqrt(_WALKED * streaming_time) * rows[:, ROOT_DIFFUSION]
-            return (np.maximum(streaming_time * rows[:, PACE], walked)[:, None] + 1e-30) * self._directions(
-                rows, time
-            )
+            distance = np.maximum(streaming_time * rows[:, STREAMING_SPEED], walked)
+            return (distance[:, None] + 1e-30) * self._directions(rows, time)
 
         estimator = self._estimator
         if width:
@@ -138,9 +132,9 @@ class _Driver:
         best, width = self._attempt(state, time, controller, estimate, 0.0), 0.0
         ratio = controller.error_ratio(time - now, best.changes)
         if ratio > REJECTED and controller.can_shorten(time - now):
-            controller.learn(time - now, ratio)
+            controller.adapt(time - now, ratio)
             return estimate
-        # What no shorter step would follow, such as a burst at a point, is seen through wider kernels.
+        # If no shorter step would resolve the change, as for a burst at a point, the kernels are widened instead.
         while controller.field_ratio(best.changes) > REJECTED:
             width = max(width, best.cell) * min(max(2, best.changes.move**0.4), 1e4)
             wider = self._attempt(state, time, controller, estimate, width)
@@ -148,15 +142,14 @@ class _Driver:
                 break
             best = wider
         state.memory["streaming_time"] = controller.streaming_time
-        controller.learn(time - now, controller.error_ratio(time - now, best.changes))
+        controller.adapt(time - now, controller.error_ratio(time - now, best.changes))
         state.interval = state.interval._replace(start=time, end=time)
         state.ledger, state.removed, state.held = best.state.ledger, best.state.removed, best.state.held
         memory = state.memory
         weight = (time - now) * estimate.count
-        memory["watched"], memory["blur"] = (
-            memory.get("watched", 0.0) + weight,
-            memory.get("blur", 0.0) + weight * best.blur,
-        )
+        # Their ratio is the mean smoothing error that a snapshot reports.
+        memory["watched"] = memory.get("watched", 0.0) + weight
+        memory["blur"] = memory.get("blur", 0.0) + weight * best.blur
         if width and estimate.count >= FEW:
             memory["unresolved"] = memory.get("unresolved", 0) + 1
             if memory["unresolved"] == _MANY_UNRESOLVED and self._world.rank == 0:
@@ -199,17 +192,22 @@ class _Driver:
         earlier, removed = state.removed[: len(start.removed)], state.removed[len(start.removed) :]
         state.waiting, state.removed = [], earlier + [joined(removed)] * bool(removed)
         after = self.estimate(state.held, time, controller.streaming_time)
-        return _Attempt(state, after, *self._judge(before, after, time))
+        return _Attempt(state, after, *self._measure(before, after, time))
 
     def _advance(self, parts: list[Array]) -> list[Outcome]:
-        """These packets, which are left as they were, and their secondaries."""
+        """Advance a copy of these packets, so that a rejected step leaves them as they were."""
         return advance_with_secondaries(self._stepper, joined(parts))
 
     @np.errstate(divide="ignore", invalid="ignore")
-    def _judge(self, before: Estimate, after: Estimate, time: float) -> tuple[Changes, float, float]:
+    def _measure(self, before: Estimate, after: Estimate, time: float) -> tuple[Changes, float, float]:
+        """The `changes`, `cell` and `blur` of an _Attempt, from the packets that are in both samples."""
         old, new = before.sample[:_PROBES], after.sample[:_PROBES]
-        lost = float(np.mean(~np.isin(old[:, LOT], after.sample[: 8 * _PROBES, LOT]))) if len(old) else 0.0
-        _, first, second = np.intersect1d(old[:, LOT], new[:, LOT], return_indices=True)
+        lost = (
+            float(np.mean(~np.isin(old[:, SAMPLE_KEY], after.sample[: 8 * _PROBES, SAMPLE_KEY])))
+            if len(old)
+            else 0.0
+        )
+        _, first, second = np.intersect1d(old[:, SAMPLE_KEY], new[:, SAMPLE_KEY], return_indices=True)
         if not len(first):
             return Changes(0.0, 0.0, 0.0, np.inf, lost), 0.0, 0.0
         old, new = old[first], new[second]
@@ -218,18 +216,18 @@ class _Driver:
         change = abs(np.log(fresh.value / stale.value)) if before.count >= FEW else np.full(len(new), np.inf)
         crossing_rate = 0.0
         if self._problem.transport.down_gradient:
-            direction, position = (
-                self._directions(new, time),
-                wrapped(new[:, :3], *self._problem.periodic_box),
-            )
+            direction = self._directions(new, time)
+            position = wrapped(new[:, :3], *self._problem.periodic_box)
             offset = position - position.mean(axis=0)
             variance = np.einsum(
                 "ki,ij,kj->k", direction, np.einsum("ki,kj->ij", offset, offset) / len(new), direction
             )
-            crossing_rate = quantile(np.nan_to_num(new[:, PACE] / np.sqrt(abs(variance)), posinf=1e100))
+            crossing_rate = upper_quartile(
+                np.nan_to_num(new[:, STREAMING_SPEED] / np.sqrt(abs(variance)), posinf=1e100)
+            )
         changes = Changes(
-            quantile(np.nan_to_num(change, nan=np.inf)),
-            quantile(at_start.cells_crossed),
+            upper_quartile(np.nan_to_num(change, nan=np.inf)),
+            upper_quartile(at_start.cells_crossed),
             crossing_rate,
             time - new[:, BIRTH_TIME].min(),
             lost,

@@ -30,11 +30,12 @@ from cosmito.sources.injection import Span
 
 #: The pilot's packets, and its first and its greatest duration in seconds.
 _PILOT, _FIRST, _LAST = 1000, 1e5, 1e19
-#: It ends when an iteration lasts this fraction of the time for which packets stay.
-_FILLED = 0.7
-#: The contents must agree with those of half as many iterations before, to this fraction or to this many standard
-#: errors.
+#: The pilot ends when an iteration lasts this fraction of the time for which packets stay.
+_PILOT_FRACTION = 0.7
+#: The energies must agree with those found halfway through the iterations, to this fraction or to this many
+#: standard errors.
 _TOLERANCE, _SIGMAS = 0.01, 3.0
+#: The least and the greatest number of iterations.
 _FEWEST, _MOST = 6, 60
 
 
@@ -60,7 +61,7 @@ def iterate_to_steady_state(
         stay = duration * min(max(found["primaries"] / span.primaries, 0.25), 4)
         if history is None and span.start == 0 and found["primaries"] > span.primaries / 2:
             stay = 2 * duration  # it began empty, so it cannot hold more than it was given
-        if history is None and (_FILLED * stay < duration or span.end >= min(max_age, _LAST)):
+        if history is None and (_PILOT_FRACTION * stay < duration or span.end >= min(max_age, _LAST)):
             state.held, state.interval = [], Interval(0.0, 0.0, state.interval.number)
             state.memory = {"iterations": [], "span": [0.0, min(stay, max_age / _FEWEST), count, 0, True]}
         else:
@@ -88,11 +89,12 @@ def iterate_to_steady_state(
 
 
 def _contents(packets: Array, world: World) -> dict[str, float]:
-    """The sums are exact, so that they do not depend on the ranks."""
+    """The counts and energies of the packets of all ranks. The sums are exact, so the ranks do not affect them."""
     secondary, digits = packets["id"] >= PRODUCED, blank_digits()
     for row, which in enumerate((~secondary, secondary)):
         part = selected(packets, which).copy()
         book(digits, row, part)
+        # Booking these weights sums the squares of the energies, scaled to fit the fixed-point range.
         part["weight"] *= 1e-60 * part["weight"] * kinetic_energy(part["momentum"], MASSES[part["species"]])
         book(digits, 2 + row, part)
     totals = [as_float(sum(each)) for each in zip(*world.gather(Ledger.of(digits).totals), strict=True)]
@@ -108,7 +110,7 @@ def _contents(packets: Array, world: World) -> dict[str, float]:
 
 
 def _change(history: list[dict[str, Any]]) -> dict[str, float]:
-    """That of the primaries' or the secondaries' energy, whichever is further beyond what is allowed."""
+    """The relative change in the energy of the primaries or the secondaries, whichever is further from converged."""
     now, then, found = history[-1], history[len(history) // 2 - 1], [(0.0, _TOLERANCE)]
     for name in ("energy", "secondary_energy"):
         if size := max(now[name], then[name]):
@@ -133,7 +135,10 @@ def _thinned(parts: list[Array], kept: float, seed: int) -> list[Array]:
 
 
 def _as_rates(state: RunState, duration: float, converged: bool) -> None:
-    """What the held energy gained in the last iteration is noise, or else it is still building up."""
+    """Turn the totals of the last iteration into rates.
+
+    Any gain in the held energy is booked as sampling noise if the state has converged, and as held if it has not.
+    """
     totals = (state.ledger + Ledger.of(blank_digits(rows.PROCESS))).totals
     gained, totals[rows.HELD], totals[rows.INITIAL] = totals[rows.HELD] - totals[rows.INITIAL], 0, 0
     totals[rows.FIRST_SINK + rows.SAMPLING_NOISE if converged else rows.HELD] += gained

@@ -22,8 +22,10 @@ class _Status(NamedTuple):
 
 
 class Supervisor:
-    """`save(state, fraction done)`, which all ranks call together, writes a checkpoint and returns how to go on
-    from it. It is None if the run has no output folder.
+    """Decides, for all ranks together, when to write a checkpoint and when to stop.
+
+    `save(state, fraction done)` writes a checkpoint, and returns advice on how to go on from it. All ranks call it
+    together. It is None if the run has no output folder.
     """
 
     def __init__(
@@ -37,7 +39,7 @@ class Supervisor:
         #: Takes the fraction of the run that is done.
         self.show: Callable[[float], None] = lambda fraction: None
         #: The fractions of the run at which the present driver began, and will end.
-        self.leg = (0.0, 1.0)
+        self.progress_range = (0.0, 1.0)
         self._checkpoint_interval = checkpoint_interval if save else math.inf
         self._saved = time.monotonic()
         self._deadline = self._saved + wall_time
@@ -65,9 +67,9 @@ class Supervisor:
     def poll(
         self, fraction: float, state: Callable[[], RunState], *, finished: bool = False, failure: Any = None
     ) -> bool:
-        """Compare notes with all ranks, and return whether all have finished.
+        """Exchange statuses with all ranks, and return whether all have finished.
 
-        `fraction` is how much of the leg this rank has done. `state()` gives a state from which the
+        `fraction` is how much of `progress_range` this rank has done. `state()` gives a state from which the
         run could go on. A failure on any rank is raised on all.
         """
         now = time.monotonic()
@@ -81,7 +83,7 @@ class Supervisor:
         for status in statuses:
             if status.failure is not None:
                 raise status.failure
-        began, ends = self.leg
+        began, ends = self.progress_range
         done = began + (ends - began) * sum(status.fraction for status in statuses) / len(statuses)
         self.show(done)
         if stop := max(status.stop for status in statuses):

@@ -24,9 +24,9 @@ _MPIEXEC_VARIABLES = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD
 #: The most numbers in one reduction. Many MPI libraries count bytes in 32 bits.
 _MOST_REDUCED = 2**26
 #: Seconds that a leaving rank waits for others that have never been heard from.
-_PATIENCE = 10.0
-#: Seconds for which a waiting rank stays alert before it starts to sleep.
-_ALERT = 0.05
+_EXIT_TIMEOUT = 10.0
+#: Seconds for which a waiting rank polls without pause, before it starts to sleep between polls.
+_SPIN_SECONDS = 0.05
 
 
 def _in_interactive_shell() -> bool:
@@ -62,12 +62,12 @@ class World:
         self.bytes_sent = 0
         self._met = self._deserted = False
 
-    def barrier(self, *, alert: bool = True) -> None:
+    def barrier(self, *, spin: bool = True) -> None:
         """Wait for all ranks. It is an error if one has left its program instead.
 
-        A rank whose other threads are at work should not be `alert`, which would take their core.
+        A rank whose other threads are at work should not `spin`, which would take their core.
         """
-        if self.size > 1 and (left := self._meet(leaving=False, patience=math.inf, alert=alert)) >= 0:
+        if self.size > 1 and (left := self._meet(leaving=False, timeout=math.inf, spin=spin)) >= 0:
             self._deserted = True
             raise RunError(f"Rank {left} left its program while the others were still running.")
 
@@ -75,18 +75,18 @@ class World:
         """At exit: tell any rank that still waits, and outlast those that still read shared files."""
         if self.size > 1 and not self._deserted and not sys.modules["mpi4py.MPI"].Is_finalized():
             # If the ranks have never met, the others may not be using cosmito at all.
-            self._meet(leaving=True, patience=math.inf if self._met else _PATIENCE)
+            self._meet(leaving=True, timeout=math.inf if self._met else _EXIT_TIMEOUT)
             self._deserted = True
 
-    def _meet(self, *, leaving: bool, patience: float, alert: bool = False) -> int:
+    def _meet(self, *, leaving: bool, timeout: float, spin: bool = False) -> int:
         """The highest rank that is leaving, or -1. MPI's own wait would starve ranks that share a core."""
         from mpi4py import MPI
 
         self._leaver = np.array([self.rank if leaving else -1])
         request = self.communicator.Iallreduce(MPI.IN_PLACE, self._leaver, MPI.MAX)
         began = time.monotonic()
-        while not request.Test() and (waited := time.monotonic() - began) < patience:
-            if alert and waited < _ALERT and hasattr(os, "sched_yield"):
+        while not request.Test() and (waited := time.monotonic() - began) < timeout:
+            if spin and waited < _SPIN_SECONDS and hasattr(os, "sched_yield"):
                 os.sched_yield()
             else:
                 time.sleep(1e-3)

@@ -16,12 +16,12 @@ from cosmito.processes.targets import target_amount
 from cosmito.sources.boundary_layer import BoundaryLayer
 
 #: A layer gets one packet for this many primaries, and at least the second number.
-_PER_PRIMARY, _FEWEST = 20, 200
+_PRIMARIES_PER_PACKET, _FEWEST = 20, 200
 _FIRST_ID = 2**62
 
 
 def layer_size(primaries: int) -> int:
-    return max(primaries // _PER_PRIMARY, _FEWEST)
+    return max(primaries // _PRIMARIES_PER_PACKET, _FEWEST)
 
 
 def layer_packets(layers: dict[int, BoundaryLayer], seed: int, count: int, time: float) -> Array:
@@ -35,7 +35,7 @@ def layer_packets(layers: dict[int, BoundaryLayer], seed: int, count: int, time:
 
 
 def without_layers(parts: Sequence[Array], problem: Problem, time: float) -> list[Array]:
-    """Only the packets of a layer are born at the very time of a snapshot."""
+    """Remove the packets of the layers. They alone are born from a bath at the very time of a snapshot."""
     return [
         selected(part, (part["birth_time"] != time) | ~problem.from_bath(part) | (part["id"] >= PRODUCED))
         for part in parts
@@ -45,7 +45,7 @@ def without_layers(parts: Sequence[Array], problem: Problem, time: float) -> lis
 def budget_with_layers(
     budget: dict[str, float], records: Array, problem: Problem, duration: float | None
 ) -> dict[str, float]:
-    """The layers' packets hold energy, and lose it all through the run. Both come from the bath.
+    """Add the energy that the layers' packets hold, and that which they lose during the run. The bath injects both.
 
     `duration` is None in a steady state.
     """
@@ -57,7 +57,7 @@ def budget_with_layers(
 
 
 def _loss_powers(records: Array, problem: Problem) -> Floats:
-    """By process, with what goes to secondaries."""
+    """The power that the packets lose to each process, including what goes to secondaries."""
     tables, momentum, powers = problem.tables, records["momentum"], np.zeros(len(problem.processes))
     if not (len(records) and len(tables.terms)):
         return powers

@@ -17,12 +17,13 @@ from cosmito.parallel.ranks import World
 _SAMPLE = 20_000
 #: Packets are grouped by decade of kinetic energy, from 10 to this power GeV up.
 _LOWEST_DECADE, _DECADES = -9, 24
-#: The fractions that are worth a warning: of packets beyond light, and of ionising energy below the floor.
-_BEYOND_LIGHT, _BELOW_FLOOR = 0.01, 0.05
+#: The fractions that are worth a warning: of packets that outrun light, of the ionising energy that is below the
+#: floor, and of primaries that escape at birth.
+_BEYOND_LIGHT, _BELOW_FLOOR, _ESCAPED_AT_BIRTH = 0.01, 0.05, 0.01
 #: A packet is born on a wall, and leaves beside its birthplace, within these fractions of the region's size.
 _ON_WALL, _BESIDE = 1e-9, 0.3
 #: A smoothing error above this comes with errors of several per cent in the validation problems.
-_ROUGH = 0.15
+_MAX_SMOOTHING_ERROR = 0.15
 
 
 def _sample(parts: Sequence[Array]) -> tuple[Array, int]:
@@ -38,7 +39,8 @@ def _distances(records: Array) -> Floats:
 def beyond_light(held: Sequence[Array], removed: Sequence[Array], world: World) -> tuple[float, float]:
     """The fraction of packets further from their birthplace than light could go, and the worst energy in GeV.
 
-    Weights count within each species and decade, and those count by their packets. All ranks call this together.
+    The fraction is found by weight within each species and decade of energy. Those fractions are then averaged in
+    proportion to their numbers of packets. All ranks call this together.
     """
     groups, sums = len(SPECIES) * _DECADES, []
     for records, step in map(_sample, (held, removed)):
@@ -69,7 +71,7 @@ def warn_of_light(fraction: float, energy: float, time: float | None, *, has_pit
 
 
 def warn_of_floor(budget: dict[str, float]) -> None:
-    """Ionisations go as the energy lost to them, and what is below the floor would go the way of the rest."""
+    """The rate of ionisation follows the energy lost to it. Energy below the floor would be divided as the rest is."""
     cut, ionising = budget["below_floor"], budget["ionisation"]
     if ionising > 0 and (fraction := cut / (cut + ionising + budget["coulomb"])) > _BELOW_FLOOR:
         warn(
@@ -88,7 +90,7 @@ def escaped_at_birth(problem: Problem, removed: Sequence[Array], world: World) -
 
 
 def warn_of_births_on_wall(escaped: int, primaries: int) -> None:
-    if escaped > _BEYOND_LIGHT * primaries:
+    if escaped > _ESCAPED_AT_BIRTH * primaries:
         warn(
             f"About {min(escaped / primaries, 1):.1%} of the packets were born on the edge of the boundary or the gas, "
             "where they escape at once. Move their source inside, or make that wall reflect."
@@ -96,7 +98,7 @@ def warn_of_births_on_wall(escaped: int, primaries: int) -> None:
 
 
 def warn_of_smoothing(error: float | None) -> None:
-    if error is not None and error > _ROUGH:
+    if error is not None and error > _MAX_SMOOTHING_ERROR:
         warn(
             f"The cosmic-ray fields have a smoothing error of about {error:.0%}, so the transport that depends on them "
             "is rough. Use more packets, and leave neighbours and smoothing_length at their defaults."

@@ -15,9 +15,9 @@ _PACKETS = 12
 
 def compare_functions(problem: Problem, packets: Array, end: float) -> None:
     """Packets are tried at their births, and again at later times and a little way off."""
-    functions = problem.gas.user_function(), problem.transport.user_function()
+    gas_function, transport = problem.gas.user_function(), problem.transport.user_function()
     importance = problem.importance.function if isinstance(problem.importance, GivenImportance) else None
-    if not (len(packets) and (any(functions) or importance)):
+    if not (len(packets) and (gas_function or transport or importance)):
         return
     random = np.random.default_rng(0)
     for number, packet in enumerate(random.choice(packets, _PACKETS)):
@@ -27,12 +27,12 @@ def compare_functions(problem: Problem, packets: Array, end: float) -> None:
         position = wrapped(
             (packet["position"] if problem.outside(moved[None])[0] else moved)[None], *problem.wrapping
         )
-        if functions[0]:
-            functions[0].compare_with_python(*position[0].tolist(), time)
-        if not (importance or functions[1]):
+        if gas_function:
+            gas_function.compare_with_python(*position[0].tolist(), time)
+        if not (importance or transport):
             continue
         gas = problem.gas.local(wrapped(packet["position"][None], *problem.wrapping), problem.start_time)
         if importance:
             importance.compare_with_python(*position[0].tolist(), time, arguments_at(packet, gas)[0])
-        if functions[1]:
-            functions[1].compare_with_python(*position[0].tolist(), time, *arguments_at(packet, gas))
+        if transport:
+            transport.compare_with_python(*position[0].tolist(), time, *arguments_at(packet, gas))

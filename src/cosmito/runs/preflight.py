@@ -24,8 +24,8 @@ _TRIAL_PACKETS = 2000
 #: Bytes at the peak: for a packet, while its batch is sorted into the result; extra for the copies and the
 #: meshes of a non-linear run; and for Python with its libraries.
 _PER_PACKET, _PER_NONLINEAR_PACKET, _OVERHEAD = 2 * PACKET.itemsize + 24, 500, 300e6
-#: About this many fragments and antiprotons come from a primary, over `secondaries`.
-_MADE = 10.0
+#: A primary makes about this many times `secondaries` packets of fragments and antiprotons.
+_FRAGMENTS_PER_PRIMARY = 10.0
 
 
 class Forecast(NamedTuple):
@@ -50,7 +50,8 @@ def preflight(problem: Problem, plan: Plan, seed: int, *, warns: bool = True) ->
     compare_functions(problem, sample, span.start if plan.steady else span.end)
     horizon = plan.max_age or span.end - span.start
     offspring = [
-        _secondaries_each(problem, packets, horizon) + _MADE * problem.secondaries * problem.produces
+        _secondaries_each(problem, packets, horizon)
+        + _FRAGMENTS_PER_PRIMARY * problem.secondaries * problem.produces
         for packets in (trial, initial)
     ]
     warned = False

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 from datetime import timedelta
 
 #: Seconds before a bar appears, unless progress was asked for, and between the lines of a log.
-_PATIENCE, _LINE_INTERVAL = 2.0, 30.0
+_BAR_DELAY, _LINE_INTERVAL = 2.0, 30.0
 #: An estimate waits for this fraction of the run, or for this many seconds.
-_ENOUGH, _LONG_ENOUGH = 0.01, 120.0
+_ESTIMATE_FRACTION, _ESTIMATE_SECONDS = 0.01, 120.0
 
 
 class _Estimate:
@@ -24,7 +24,7 @@ class _Estimate:
         if fraction > self._fraction and math.isinf(self._seen):
             self._fraction, self._seen = fraction, now
         gained, waited = fraction - self._fraction, now - self._seen
-        if gained <= 0 or (gained < _ENOUGH and waited < _LONG_ENOUGH):
+        if gained <= 0 or (gained < _ESTIMATE_FRACTION and waited < _ESTIMATE_SECONDS):
             return "estimating the time"
         return f"about {timedelta(seconds=round(min(waited * (1 - fraction) / gained, 1e9)))} to go"
 
@@ -37,7 +37,7 @@ def progress_display(wanted: bool | None, first_fraction: float = 0.0) -> Iterat
     if wanted is False:
         yield lambda fraction: None
     elif sys.stderr.isatty():
-        with _bar(began + (0 if wanted else _PATIENCE), remaining) as show:
+        with _bar(began + (0 if wanted else _BAR_DELAY), remaining) as show:
             yield show
     else:
         next_line = began + (0 if wanted else _LINE_INTERVAL)

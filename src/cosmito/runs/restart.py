@@ -57,10 +57,9 @@ def continued_plan(header: dict[str, Any], configuration: dict[str, Any], plan: 
     """The plan by which a stored run goes on, if its configuration and seed are still the same."""
     old = dict(header["configuration"])
     request = old.pop("run")
+    # Older files, which have no record of the smoothing error, store the default of `neighbours` as this number.
     if old.get("neighbours") == NEIGHBOURS and "watched" not in header["state"]["memory"]:
-        old["neighbours"] = (
-            configuration.get("neighbours") and NEIGHBOURS
-        )  # the default before kernels chose their own
+        old["neighbours"] = configuration.get("neighbours") and NEIGHBOURS
     changes = differences(old, configuration)
     if plan.steady or header["steady"]:
         changes += differences(request, plan.request, "run")

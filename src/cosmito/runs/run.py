@@ -56,7 +56,7 @@ class Run:
     ) -> None:
         self._problem, self._configuration, self._plan, self._options = problem, configuration, plan, options
         self._world = world()
-        self._leads = self._world.rank == 0
+        self._is_first_rank = self._world.rank == 0
         self.seed, self._keep_seed = self._world.gather(seed)[0], keep_seed
         self._output = Output(options.output, problem.given_gas, self._world)
         self._written = 0  # snapshots
@@ -68,14 +68,16 @@ class Run:
         options = self._options
         self._check_that_ranks_agree()
         forecast = self._world.together(
-            lambda: preflight(self._problem, self._plan, self.seed, warns=self._leads)
+            lambda: preflight(self._problem, self._plan, self.seed, warns=self._is_first_rank)
         )
         save = self._checkpoint if options.output else None
         supervisor = Supervisor(self._world, save, options.checkpoint_interval, options.wall_time)
         with supervisor.catching_signals(), self._output.claimed():
             state = self._starting_state()
             done = 0.0 if self._plan.steady else self._plan.fraction_at(state.interval.start)
-            with progress_display(options.progress if self._leads else False, done) as supervisor.show:
+            with progress_display(
+                options.progress if self._is_first_rank else False, done
+            ) as supervisor.show:
                 if self._plan.max_age is None:
                     self._evolve(state, supervisor)
                 else:
@@ -132,8 +134,8 @@ class Run:
         self._layers = stepper.injection.layers
         return stepper
 
-    def _iteration(self, span: Span) -> Stepper:
-        """Of a non-linear steady state, which follows time."""
+    def _iteration_stepper(self, span: Span) -> Stepper:
+        """The stepper for one iteration of a non-linear steady state, which is advanced in time like a run."""
         problem = self._problem
 
         def make() -> Stepper:
@@ -162,7 +164,7 @@ class Run:
             span = plan.span_after(state.interval.start)
             if stepper is None or stepper.injection.span != span:
                 stepper = self._stepper(span)
-            supervisor.leg = plan.fraction_at(state.interval.start), plan.fraction_at(stop)
+            supervisor.progress_range = plan.fraction_at(state.interval.start), plan.fraction_at(stop)
             if self._problem.baths and not state.under_way:
                 state.held = baths.without_layers(state.held, self._problem, state.interval.start)
             advance(state, stop, stepper, supervisor, self._options.threads)
@@ -181,7 +183,7 @@ class Run:
             from cosmito.drivers.nonlinear_steady import iterate_to_steady_state
 
             iterate_to_steady_state(
-                state, plan.primaries, max_age, plan.max_packets, self._iteration, supervisor, threads
+                state, plan.primaries, max_age, plan.max_packets, self._iteration_stepper, supervisor, threads
             )
         else:
             stepper, most = self._stepper(plan.spans[0]), plan.max_packets
@@ -214,10 +216,8 @@ class Run:
 
     def _write(self, state: RunState) -> None:
         self._written += 1
-        header, last = (
-            self._header(state, checkpoint=False),
-            self._plan.steady or state.interval.end == self._plan.end,
-        )
+        header = self._header(state, checkpoint=False)
+        last = self._plan.steady or state.interval.end == self._plan.end
         if self._problem.baths and (self._plan.steady or header["time"] > header["start_time"]):
             self._fill_layers(state, header)
         self._latest = header, self._output.write_snapshot(header, state, last=last)
@@ -233,7 +233,7 @@ class Run:
         records = baths.layer_packets(self._layers, problem.key(self.seed), count, time)
         records = selected(records, records["momentum"] >= problem.floors[records["species"]])
         held = state.held if plan.steady else baths.without_layers(state.held, problem, time)
-        state.held = held + [records] * self._leads
+        state.held = held + [records] * self._is_first_rank
         duration = None if plan.steady else time - header["start_time"]
         header["budget"] = baths.budget_with_layers(header["budget"], records, problem, duration)
 
@@ -241,7 +241,7 @@ class Run:
         try:
             path = self._output.write_checkpoint(self._header(state, checkpoint=True), state)
         except RunError as error:
-            if self._leads:
+            if self._is_first_rank:
                 warn(f"No checkpoint was made. {error}")
             return f"{error} Resuming will start from the last good one."
         return f"The state is in {path}, about {done:.0%} of the way. Go on with resume=True, or --resume."
@@ -260,13 +260,13 @@ class Run:
                     self._problem.processes, tables["packets"], "At the end", negligible=1e-6
                 )
         budget = header["budget"]
-        if self._leads:
+        if self._is_first_rank:
             warn_of_unresolved(Ledger.restored(header["state"], header["steps"]))
             limits.warn_of_light(*self._beyond_light, has_pitch_angles=bool(self._problem.scattering))
             limits.warn_of_floor(budget)
             limits.warn_of_smoothing(snapshot.smoothing_error)
             limits.warn_of_births_on_wall(at_birth, header["primaries"])
-        if self._leads and budget.get("aged_out", 0) > 1e-3 * abs(budget["injected"]):
+        if self._is_first_rank and budget.get("aged_out", 0) > 1e-3 * abs(budget["injected"]):
             warn(
                 f"Packets that had not left at max_age hold {budget['aged_out'] / abs(budget['injected']):.1%} of the "
                 "injected energy. The result is that of sources switched on max_age ago, not a true steady state."

@@ -36,7 +36,7 @@ from cosmito.transport.interface import (
     TransportModel,
     checked_direction,
 )
-from cosmito.transport.lookahead import Sizes, step_finder, time_scale_finder, travel
+from cosmito.transport.lookahead import Sizes, distance_covered, step_finder, time_scale_finder
 
 _ARGUMENTS = ("x", "y", "z", "t", "particle", "gas", "cosmic_rays")
 _RECORDS = (Particle._fields, GasHere._fields, CosmicRays._fields)
@@ -181,7 +181,7 @@ def _block_kernel(function: Any, unpack: Any, dependence: Dependence, branches: 
     may_switch = by_time or (by_gas and branches)
 
     @routine
-    def tried(site: Any, origin: Vector, offset: Vector, later: float) -> Sizes:
+    def sizes_at(site: Any, origin: Vector, offset: Vector, later: float) -> Sizes:
         lanes, probe, lane, parameters = site
         x, y, z = shifted(origin, 1.0, offset)
         particle, gas = particle_in(lanes, lane, 1.0), gas_near(probe, lane, (0.0, 0.0, 0.0), later)
@@ -189,7 +189,7 @@ def _block_kernel(function: Any, unpack: Any, dependence: Dependence, branches: 
         found = function(x, y, z, probe.time[lane] + later, particle, gas, cosmic_rays, *parameters)
         return found.k_parallel, found.k_perp, found.k_momentum, abs(found.streaming_speed)
 
-    find_step, find_time_scale = step_finder(tried), time_scale_finder(tried)
+    find_step, find_time_scale = step_finder(sizes_at), time_scale_finder(sizes_at)
 
     def evaluate(lanes: Record, probe: Record, numbers: Floats) -> None:
         parameters, length_scale, wanted = unpack(numbers), numbers[-1], lanes.wanted
@@ -237,7 +237,9 @@ def _choose_difference(lanes: Record, probe: Record, varied: int, length_scale: 
         start, scale = probe.time[lane], lanes.horizon[lane]
         if varied < _TIME:
             start = probe.position[varied, lane]
-            scale = smaller(smaller(travel(lanes, probe, lane), probe.resolution[lane]), length_scale)
+            scale = smaller(
+                smaller(distance_covered(lanes, probe, lane), probe.resolution[lane]), length_scale
+            )
             scale = smaller(scale, lanes.system_size)
         step = larger(larger(1e-3, _DIFFERENCE * scale), 1e-12 * abs(start))
         lanes.finite_difference_step[lane] = (start + step) - start

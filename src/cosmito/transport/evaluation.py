@@ -28,7 +28,7 @@ from cosmito.transport.interface import (
 
 @contextlib.contextmanager
 def blaming_functions() -> Iterator[None]:
-    """Our own kernels raise nothing."""
+    """Report an exception from a kernel as a fault in a user's function, since our own kernels raise nothing."""
     try:
         yield
     except (ArithmeticError, LookupError, ValueError, AssertionError, RuntimeError) as error:

@@ -41,7 +41,7 @@ _ARGUMENTS = {
     "disc_half_height": units.LENGTH,
     "perpendicular_fraction": None,
 }
-#: Those arguments; and then the halo's half-height and the force field that were fitted with them.
+#: The values of those arguments, then the halo's half-height and the force field that were fitted with them.
 _BENCHMARKS: dict[str, tuple[Any, ...]] = {
     "default": (
         *("1.37e28 cm2/s", 0.5, 1, "6.6 GV", 0.17, "200 GV", 0.17, 0.05, 0, 0, 0, 1),
@@ -65,8 +65,8 @@ _BENCHMARKS: dict[str, tuple[Any, ...]] = {
     ),
 }
 _LOW_SMOOTHNESS = 0.05
-#: Where reacceleration is confined to a disc, the rms step is this much of its half-height, or of the way to
-#: it.
+#: Where reacceleration is confined to a disc, the rms step is this fraction of its half-height or, if that is greater,
+#: of the distance to it.
 _OF_DISC = 0.3
 
 _speed = inline(speed)
@@ -185,7 +185,7 @@ class _GalacticModel(TransportModel):
 
 
 @inline
-def _bend(exponent: float) -> tuple[float, float]:
+def _softplus(exponent: float) -> tuple[float, float]:
     """ln(1 + e^exponent), and its derivative."""
     small = maths.exp(-abs(exponent))
     return larger(exponent, 0.0) + maths.log(1 + small), (1.0 if exponent > 0 else small) / (1 + small)
@@ -214,38 +214,38 @@ def _galactic(lanes: Record, probe: Record, parameters: Floats) -> None:
     low_weight, high_weight = _LOW_SMOOTHNESS * (low_break > 0), smoothness * (high_break > 0)
     low_rate, high_rate = (low_index - index) / _LOW_SMOOTHNESS, drop / smoothness
     heating = 4 * alfven**2 / (3 * index * (4 - index**2) * (4 - index)) if alfven > 0 else 0.0
-    on_trial, slopes = lanes.wanted & TRIAL != 0, lanes.finite_difference_step
+    on_trial, local_indices = lanes.wanted & TRIAL != 0, lanes.finite_difference_step
     values = lanes.trial if on_trial else lanes.value
     for lane in range(probe.count):
         momentum = lanes.momentum[lane]
         beta = _speed(momentum, lanes.mass[lane]) * (1 / SPEED_OF_LIGHT)
-        rigidity = maths.log(momentum * (ELEMENTARY_CHARGE / (1e9 * PER_VOLT)) / abs(lanes.charge[lane]))
+        log_rigidity = maths.log(momentum * (ELEMENTARY_CHARGE / (1e9 * PER_VOLT)) / abs(lanes.charge[lane]))
         (below, falling), (above, rising) = (
-            _bend(low_rate * (rigidity - low)),
-            _bend(high_rate * (rigidity - high)),
+            _softplus(low_rate * (log_rigidity - low)),
+            _softplus(high_rate * (log_rigidity - high)),
         )
         power = k_0 * maths.exp(
-            speed_index * maths.log(beta) + index * rigidity + low_weight * below - high_weight * above
+            speed_index * maths.log(beta) + index * log_rigidity + low_weight * below - high_weight * above
         )
-        slope = (
+        local_index = (
             speed_index * (1 - beta * beta)
             + index
             + low_weight * low_rate * falling
             - high_weight * high_rate * rising
         )
         diffusion = power + added
-        values[PARALLEL, lane], values[PERPENDICULAR, lane], slopes[lane] = (
+        values[PARALLEL, lane], values[PERPENDICULAR, lane], local_indices[lane] = (
             diffusion,
             fraction * diffusion,
-            slope * power / diffusion,
+            local_index * power / diffusion,
         )
         values[MOMENTUM, lane] = (
             heating * momentum**2 / diffusion if (disc == 0) | (abs(probe.position[2, lane]) < disc) else 0.0
         )
     for lane in range(0 if on_trial else probe.count):
         for k in (PARALLEL, PERPENDICULAR):
-            lanes.per_log_momentum[k, lane] = slopes[lane] * lanes.value[k, lane]
-        lanes.per_log_momentum[MOMENTUM, lane] = (2 - slopes[lane]) * lanes.value[MOMENTUM, lane]
+            lanes.per_log_momentum[k, lane] = local_indices[lane] * lanes.value[k, lane]
+        lanes.per_log_momentum[MOMENTUM, lane] = (2 - local_indices[lane]) * lanes.value[MOMENTUM, lane]
     for lane in range(probe.count if disc > 0 and alfven > 0 and not on_trial else 0):
         lanes.max_rms_step[lane] = (
             _OF_DISC / lanes.accuracy * larger(disc, abs(probe.position[2, lane]) - disc)

@@ -21,7 +21,7 @@ from cosmito.text import readable
 
 PARALLEL, PERPENDICULAR, MOMENTUM, STREAMING = range(4)
 COEFFICIENT_NAMES = ("k_parallel", "k_perp", "k_momentum", "streaming_speed")
-#: This stands for an infinite K_par, wherever one is computed with.
+#: This stands in for an infinite K_par in arithmetic.
 FREE_FLIGHT = 1e100
 
 # Rows of `cosmic_rays`: each field is followed by the three components of its gradient. So is the steepness

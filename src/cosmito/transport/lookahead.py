@@ -5,7 +5,7 @@ before any random number is drawn. A packet also remembers where it last met ste
 its steps grow only as it leaves that place behind. At a true jump the step stops shrinking, since
 the walk of engine.schemes.walk is right across it.
 
-`tried(site, origin, offset, later)` gives the sizes of the four coefficients at origin + offset, after the
+`sizes_at(site, origin, offset, later)` gives the sizes of the four coefficients at origin + offset, after the
 time `later`. `site` is (lanes, probe, lane, parameters).
 """
 
@@ -21,29 +21,29 @@ from cosmito.numerics.maths import larger, smaller
 from cosmito.numerics.vectors import along_axis, load, norm, shifted, store
 from cosmito.transport.interface import MOMENTUM, PARALLEL, PERPENDICULAR, STREAMING
 
-#: The function is tried this many rms steps to each side. It may change there by the first share, and the
+#: The function is tried this many rms steps to each side. It may change there by the first fraction, and the
 #: product of the two values may differ by the second from the square of the one between.
-_SIGHT, _CHANGE, _BEND = 4.0, 1.0, 0.25
+_LOOKAHEAD, _CHANGE, _CURVATURE = 4.0, 1.0, 0.25
 #: A packet that has met a jump looks further, since a wall that is oblique to the axes is nearer than it seems.
-_WARY_SIGHT = 12.0
-#: A step is at most this share of all the distance that the packet can cover, or of the system's size.
+_LOOKAHEAD_NEAR_JUMP = 12.0
+#: A step is at most this fraction of all the distance that the packet can cover, or of the system's size.
 _LONGEST = 0.1
 #: The search around the birthplace starts this many doublings below the longest step.
 _DOUBLINGS = 10
-#: Steps grow by this share of the distance from the anchor.
+#: Steps grow by this fraction of the distance from the anchor.
 _GROWTH = 0.08
-#: Beside a jump, the step is this share of the slow zone's thickness, or of the distance covered in it.
+#: Beside a jump, the step is this fraction of the slow zone's thickness, or of the distance covered in it.
 _BESIDE_JUMP = 0.05
 #: A change that survives this many bisections, and is above this factor, is a jump.
 _BISECTIONS, _JUMP = 10, 1.025
-#: A step in time is between these shares of the run, and a coefficient changes in it by at most this factor.
+#: A step in time is between these fractions of the run, and a coefficient changes in it by at most this factor.
 _LONGEST_WAIT, _SHORTEST_WAIT, _CHANGE_IN_TIME = 1 / 64, 1e-6, 1.2
 
 Sizes = tuple[float, float, float, float]
 
 
 @inline
-def travel(lanes: Record, probe: Record, lane: int) -> float:
+def distance_covered(lanes: Record, probe: Record, lane: int) -> float:
     """The distance that a packet would cover in all its time, with the coefficients that it has now."""
     horizon, here = lanes.horizon[lane], _sizes(lanes, lane)
     speed = here[STREAMING] + norm(vector_at(probe, channels.VELOCITY, lane))
@@ -78,19 +78,19 @@ def _contrast(here: Sizes, there: Sizes) -> float:
 
 
 @routine
-def _is_gentle(behind: Sizes, here: Sizes, ahead: Sizes, accuracy: float) -> bool:
-    """Whether the logarithms of the coefficients have a small slope and a small curvature."""
+def _varies_slowly(behind: Sizes, here: Sizes, ahead: Sizes, accuracy: float) -> bool:
+    """Whether the logarithms of the coefficients have a small gradient and a small curvature."""
     for k in range(4):
         if behind[k] != here[k] or ahead[k] != here[k]:
             back, forth = behind[k] / here[k], ahead[k] / here[k]
             change = larger(larger(back, 1 / back), larger(forth, 1 / forth))
-            bend = larger(back * forth, 1 / (back * forth))
-            if (change - 1) * accuracy > _CHANGE or (bend - 1) * accuracy**2 > _BEND:
+            curvature = larger(back * forth, 1 / (back * forth))
+            if (change - 1) * accuracy > _CHANGE or (curvature - 1) * accuracy**2 > _CURVATURE:
                 return False
     return True
 
 
-def time_scale_finder(tried: Any) -> Any:
+def time_scale_finder(sizes_at: Any) -> Any:
     """A function that sets one lane's `inverse_time_scale`, so that a step stops short of a sudden change in time."""
 
     @routine
@@ -98,7 +98,7 @@ def time_scale_finder(tried: Any) -> Any:
         lanes, probe, lane, _ = site
         here, position, horizon = _sizes(lanes, lane), load(probe.position, lane), lanes.horizon[lane]
         wait = _LONGEST_WAIT * horizon
-        while _contrast(here, tried(site, position, (0.0, 0.0, 0.0), wait)) > _CHANGE_IN_TIME:
+        while _contrast(here, sizes_at(site, position, (0.0, 0.0, 0.0), wait)) > _CHANGE_IN_TIME:
             wait /= 2
             if wait < _SHORTEST_WAIT * horizon:
                 break
@@ -107,20 +107,20 @@ def time_scale_finder(tried: Any) -> Any:
     return find_time_scale
 
 
-def step_finder(tried: Any) -> Any:
+def step_finder(sizes_at: Any) -> Any:
     """A function that sets one lane's `max_rms_step`."""
 
     @routine
     def along(site: Any, origin: Vector, axis: int, distance: float) -> Sizes:
-        return tried(site, origin, along_axis(axis, distance), 0.0)
+        return sizes_at(site, origin, along_axis(axis, distance), 0.0)
 
     @routine
     def step_at_birth(site: Any, birthplace: Vector, longest: float, accuracy: float) -> float:
         """Look outwards for whatever may surround a source."""
-        step, here = longest / 2**_DOUBLINGS, tried(site, birthplace, (0.0, 0.0, 0.0), 0.0)
+        step, here = longest / 2**_DOUBLINGS, sizes_at(site, birthplace, (0.0, 0.0, 0.0), 0.0)
         for trial in range(3 * _DOUBLINGS):
-            axis, far = trial % 3, 2 * _SIGHT * step
-            if not _is_gentle(
+            axis, far = trial % 3, 2 * _LOOKAHEAD * step
+            if not _varies_slowly(
                 along(site, birthplace, axis, -far), here, along(site, birthplace, axis, far), accuracy
             ):
                 break
@@ -155,7 +155,7 @@ def step_finder(tried: Any) -> Any:
     @routine
     def find_step(site: Any, length_scale: float) -> None:
         lanes, probe, lane, _ = site
-        here, accuracy, covered = _sizes(lanes, lane), lanes.accuracy, travel(lanes, probe, lane)
+        here, accuracy, covered = _sizes(lanes, lane), lanes.accuracy, distance_covered(lanes, probe, lane)
         position, anchor = load(probe.position, lane), load(lanes.anchor, lane)
         size = smaller(smaller(lanes.system_size, 2.5 * length_scale), 5 * probe.resolution[lane])
         longest = _LONGEST * smaller(size, covered) / accuracy
@@ -170,9 +170,9 @@ def step_finder(tried: Any) -> Any:
         )
         axis = 0
         while axis < 3 and step > 1e-9 * wanted:
-            far = (_SIGHT if lanes.zone[lane] == 0 else _WARY_SIGHT) * step
+            far = (_LOOKAHEAD if lanes.zone[lane] == 0 else _LOOKAHEAD_NEAR_JUMP) * step
             behind, ahead = along(site, position, axis, -far), along(site, position, axis, far)
-            if _is_gentle(behind, here, ahead, accuracy):
+            if _varies_slowly(behind, here, ahead, accuracy):
                 axis += 1
                 continue
             there, far = (ahead, far) if _contrast(here, ahead) > _contrast(here, behind) else (behind, -far)

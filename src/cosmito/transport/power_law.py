@@ -21,6 +21,7 @@ from cosmito.text.docstrings import fill_docstring
 from cosmito.transport.interface import (
     COEFFICIENT_NAMES,
     GAS_CHANGES,
+    MOMENTUM,
     PARALLEL,
     PERPENDICULAR,
     STREAMING,
@@ -132,7 +133,7 @@ class PowerLawTransport(Transport):
             diffuses=values[PARALLEL] + values[PERPENDICULAR] > 0,
             crosses_field=values[PERPENDICULAR] > 0,
             streams=values[STREAMING] > 0,
-            diffuses_in_momentum=values[2] > 0,
+            diffuses_in_momentum=values[MOMENTUM] > 0,
         )
         self._model = _PowerLawModel(
             dependence, parameters, direction, "The transport model", numbers, reference, alfven

@@ -26,9 +26,12 @@ _PACKING, _POINTS = 8, 24
 
 def resistances(coefficient: Callable[[Floats], Floats]) -> Floats:
     """The integrals of (1 - mu^2) / D from each bin's centre to the next."""
-    place, weight = np.polynomial.legendre.leggauss(_POINTS)
-    place = (place + 1) / 2
-    offset, weight = _WIDTH / 2 * place**_PACKING, _WIDTH / 4 * _PACKING * place ** (_PACKING - 1) * weight
+    abscissa, weight = np.polynomial.legendre.leggauss(_POINTS)
+    abscissa = (abscissa + 1) / 2
+    offset, weight = (
+        _WIDTH / 2 * abscissa**_PACKING,
+        _WIDTH / 4 * _PACKING * abscissa ** (_PACKING - 1) * weight,
+    )
     cosines = _EDGES[:, None] + np.append(offset, -offset)
     return (1 - cosines**2) / coefficient(cosines) @ np.tile(weight, 2)
 
@@ -39,16 +42,16 @@ def transitions(resistances: Floats) -> Array:
     generator = np.diag(np.append(links, 0) + np.append(0, links)) - np.diag(links, 1) - np.diag(links, -1)
     rates, modes = np.linalg.eigh(generator)
     rates, modes = np.maximum(rates[1:], 1e-15), modes[:, 1:]
-    shares = ((np.arange(BINS) - (BINS - 1) / 2) @ modes) ** 2
-    shares /= shares.sum()
-    rates *= shares @ (1 / rates)  # time is now in units of lambda / v
+    fractions = ((np.arange(BINS) - (BINS - 1) / 2) @ modes) ** 2
+    fractions /= fractions.sum()
+    rates *= fractions @ (1 / rates)  # time is now in units of lambda / v
     depths = 2 * 2.0 ** ((np.arange(NODES) - NODE_OF_TWO) / PER_OCTAVE)
 
     def decay(times: Floats) -> Floats:
         return np.exp(-np.outer(times, rates))
 
-    whole = _solve(lambda times: (1 / np.tanh(np.outer(times, rates) / 2)) @ shares, 2 / depths)
-    weak = _solve(lambda times: (decay(times) / (1 - decay(whole))) @ shares, 1 / depths)
+    whole = _solve(lambda times: (1 / np.tanh(np.outer(times, rates) / 2)) @ fractions, 2 / depths)
+    weak = _solve(lambda times: (decay(times) / (1 - decay(whole))) @ fractions, 1 / depths)
     tables = [
         1 / BINS + np.einsum("ik,nk,jk->nij", modes, decay(times), modes, optimize=True)
         for times in (np.maximum(whole - weak, 0), weak)

@@ -51,7 +51,7 @@ _DIMENSIONS = {
     "damping_rate": units.RATE,
 }
 _DIFFERENCE = 1e-6
-#: The walk need cover no more than one scale length in a global step, for which K dt is this times its square.
+#: The random walk need cover at most one scale length L in a global step dt, for which K is this times L^2 / dt.
 _MIXED = 0.5
 
 
@@ -135,10 +135,14 @@ def _balance(gas: Any, speed: float, gradient: float, parameters: Floats) -> flo
 
 
 @inline
-def _walk_and_wave(
+def _diffusion_and_streaming(
     lanes: Record, probe: Record, lane: int, offset: Vector, parameters: Floats
 ) -> tuple[float, float]:
-    """The coefficient of the walk, and v_A. No gradient is so steep that k_max carries particles past their speed."""
+    """The diffusion coefficient of the random walk, and v_A.
+
+    The coefficient is at least that for the steepest possible gradient, at which k_max would carry the particles at
+    their own speed.
+    """
     gas, speed = gas_near(probe, lane, offset, 0.0), particle_in(lanes, lane, 1.0).speed
     number, rows = cosmic_rays_near(lanes, lane, offset).number_density, lanes.cosmic_rays
     least = _balance(gas, speed, number * speed / parameters[_K_MAX], parameters)
@@ -160,13 +164,15 @@ def _self_confinement(lanes: Record, probe: Record, parameters: Floats) -> None:
             else 0.0
         )
         steepness = smaller(abs(log_gradient), speed / parameters[_K_MAX])
-        walk, wave = _walk_and_wave(lanes, probe, lane, here, parameters)
+        walk, streaming = _diffusion_and_streaming(lanes, probe, lane, here, parameters)
         whole = _balance(gas_near(probe, lane, here, 0.0), speed, number * steepness, parameters)
         lanes.drift_diffusion[lane] = larger(0.0, whole - walk)
-        lanes.value[PARALLEL, lane], lanes.value[STREAMING, lane] = walk, wave
+        lanes.value[PARALLEL, lane], lanes.value[STREAMING, lane] = walk, streaming
         lanes.value[PERPENDICULAR, lane] = parameters[_K_PERP]
         # The engine needs these two coefficients' gradients only along the field.
         span = _DIFFERENCE * smaller(smaller(1e30, probe.resolution[lane]), 1 / abs(log_gradient))
-        walk_there, wave_there = _walk_and_wave(lanes, probe, lane, scaled(span, direction), parameters)
+        walk_there, streaming_there = _diffusion_and_streaming(
+            lanes, probe, lane, scaled(span, direction), parameters
+        )
         store(lanes.gradient[PARALLEL], lane, scaled((walk_there - walk) / span, direction))
-        store(lanes.gradient[STREAMING], lane, scaled((wave_there - wave) / span, direction))
+        store(lanes.gradient[STREAMING], lane, scaled((streaming_there - streaming) / span, direction))

@@ -29,8 +29,8 @@ from cosmito.numerics.compiler import inline, kernel
 #: The column of the sums that holds the band's own amount, where `values` will hold the blur.
 OWN = BLUR
 _PRESSURE = FIELDS.index("pressure")
-#: The share of the velocity's blur that is taken out. The rest is the viscosity that damps long waves on a plateau.
-_SHARPENED = 0.5
+#: The fraction of the velocity's blur that is taken out. The rest is the viscosity that damps long waves on a plateau.
+_DEBLURRED = 0.5
 
 
 @kernel
@@ -47,18 +47,18 @@ def deposit(table: Floats, mesh: FieldMesh, fields: Array, rounders: Floats, sum
             part = 1 + rank // BINS if number == band else 0
             for index in range(len(fields)):
                 amount = table[row, AMOUNT + fields[index]]
-                _share_out(amount, rounders[number, index], mesh, place, sums, index * (PARTS + 1) + part)
+                _deposit_one(amount, rounders[number, index], mesh, place, sums, index * (PARTS + 1) + part)
             amount, column = table[row, AMOUNT + fields[0]], len(fields) * (PARTS + 1)
             if number == band and table[row, STREAMING] != 0:
-                _share_out(
+                _deposit_one(
                     amount * table[row, STREAMING], rounders[number, len(fields)], mesh, place, sums, column
                 )
             if number == band and table[row, ON_PLATEAU] and fields[0] == _PRESSURE:
-                _share_out(amount, rounders[number, 0], mesh, place, sums, column + 1)
+                _deposit_one(amount, rounders[number, 0], mesh, place, sums, column + 1)
 
 
 @inline
-def _share_out(
+def _deposit_one(
     amount: float, rounder: float, mesh: FieldMesh, place: Place, sums: Floats, column: int
 ) -> None:
     cell, _, t, divided = place
@@ -66,16 +66,18 @@ def _share_out(
     for i in range(3):
         for j in range(3):
             if (divided[0] or i == 1) and (divided[1] or j == 1):
-                share, first = amount * x[i] * y[j], 9 * i + 3 * j
-                sums[mesh.stencil[cell, first + 1], column] += (share * z[1] + rounder) - rounder
+                term, first = amount * x[i] * y[j], 9 * i + 3 * j
+                sums[mesh.stencil[cell, first + 1], column] += (term * z[1] + rounder) - rounder
                 if divided[2]:
-                    sums[mesh.stencil[cell, first], column] += (share * z[0] + rounder) - rounder
-                    sums[mesh.stencil[cell, first + 2], column] += (share * z[2] + rounder) - rounder
+                    sums[mesh.stencil[cell, first], column] += (term * z[0] + rounder) - rounder
+                    sums[mesh.stencil[cell, first + 2], column] += (term * z[2] + rounder) - rounder
 
 
 @kernel
 def find_values(levels: Array, nodes: Nodes, tier: Record, sums: Floats, values: Floats) -> None:
-    """For one tier. `sums`, which is used up, has the columns of `values`, but OWN and two that are times OWN.
+    """Fill the `values` of one tier from its `sums`, which are overwritten.
+
+    `sums` has the columns of `values`, except that OWN stands for BLUR, and VELOCITY and LEVELLED are multiplied by it.
 
     A coarse spline is a sum of finer ones. So sums pass exactly to the coarser levels, and a node that lacks some of
     its packets, because they are in coarser cells, takes its value from those levels without a seam.
@@ -119,7 +121,7 @@ def _fill(stencil: Array, density: Floats, values: Floats, node: int) -> None:
     if density[node, OWN] > 0:
         velocity = density[node, VELOCITY] / density[node, OWN]
         blur = _blurred(stencil, density, VELOCITY) / _blurred(stencil, density, OWN) - velocity
-        values[node, VELOCITY] = velocity - _SHARPENED * blur
+        values[node, VELOCITY] = velocity - _DEBLURRED * blur
         values[node, LEVELLED] = density[node, LEVELLED] / density[node, OWN]
     for column in range(FIRST_FIELD, values.shape[1]):
         value = density[node, column]
@@ -133,8 +135,8 @@ def _steepness(tier: Record, level: Record, stencil: Array, density: Floats) -> 
         stride, per_side = stencil_stride(axis), tier.along[axis] * level.cells[axis] / tier.sides[axis]
         below, above = density[stencil[13 - stride], PLAIN], density[stencil[13 + stride], PLAIN]
         mean = (below + 2 * density[stencil[13], PLAIN] + above) / 4
-        slope, bend = (above - below) / (2 * mean), 2 * (below + above) / mean - 4
-        square += (slope * slope + bend * bend) * per_side * per_side
+        gradient, curvature = (above - below) / (2 * mean), 2 * (below + above) / mean - 4
+        square += (gradient * gradient + curvature * curvature) * per_side * per_side
     return math.sqrt(square)
 
 

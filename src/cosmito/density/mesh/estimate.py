@@ -29,7 +29,7 @@ from cosmito.density.mesh.table import (
     BIRTH_MOMENTUM,
     COLUMNS,
     LOG_RIGIDITY,
-    LOT,
+    SAMPLE_KEY,
     STREAMING,
     table_of,
     with_images,
@@ -41,26 +41,28 @@ from cosmito.errors import InputError
 from cosmito.numerics.compiler import kernel
 from cosmito.parallel.ranks import World
 
-#: A mesh is fitted to all of this many packets, and of more to a sample that grows as this power. Structure then stands
-#: ever further above the noise of the whole.
-_ALL, _SAMPLE_POWER = 100_000, 0.4
+#: A mesh is fitted to all the packets up to this many. Beyond that it is fitted to a sample, which grows as this power
+#: of their number, so the structure that it follows stands ever further above the noise of the whole set.
+_FULL_SAMPLE, _SAMPLE_POWER = 100_000, 0.4
 #: Noise exceeds this chi-squared once in 400 tries. Second derivatives need larger cells, so for them it grows as the
 #: square root of the sample over the second number.
 _SIGNIFICANT, _FOR_CURVATURE = 12.0, 12.0
 #: The direction of streaming needs a gradient that stands further above the noise. It takes this many times the
 #: chi-squared and the fewest packets, and a sample that is so much smaller.
 _FOR_STREAMING = 3.0
-#: Cells with fewer packets than the first are not halved. Those with more than the count to this power always are.
+#: A cell with fewer packets than the first number is not halved. One with more than a power of the total always is.
+#: The three powers are for the usual case, for streaming, and for second derivatives.
 _FEWEST, _MOST_POWER, _FINE_POWER, _CURVATURE_POWER = 6.0, 0.8, 0.7, 0.9
 #: The side of a cell over that of a box of `neighbours` packets, which gives the kernel of cosmito.reconstruct.
 _SIDE = 0.25
 #: The greatest side of a cell, over the cloud's, if there is a curved mirror.
 _BESIDE_CURVES = 0.2
 _MOST_BANDS = 24
-#: An edge lies this far above what is injected, in ln(rigidity), so that mild heating or cooling splits no line.
+#: The edge of a band lies this far above the greatest injected rigidity, in its logarithm, so that mild heating or
+#: cooling does not split a monoenergetic population between two bands.
 _HEADROOM = 0.3
-#: Their cooling is judged from about this many packets.
-_ENOUGH = 500
+#: The cooling since birth is measured from about this many packets.
+_COOLING_SAMPLE = 500
 
 
 @dataclass
@@ -87,7 +89,7 @@ class MeshEstimator:
     #: Whether second derivatives will be taken.
     curvature: bool = False
     #: Whether a source keeps adding packets. If not, the bands follow the packets down as they cool.
-    fed: bool = False
+    continuous_injection: bool = False
     #: Whether packets stream down the gradient.
     streams: bool = False
     _capacity: int = 16384  # nodes
@@ -102,20 +104,22 @@ class MeshEstimator:
         if top == -math.inf:
             return Estimate(FieldMesh(), np.zeros((0, COLUMNS)), 0)
         edge = (
-            self.injected + _HEADROOM + (0.0 if self.fed else min(0.0, self._cooling(tables) + _HEADROOM / 2))
+            self.injected
+            + _HEADROOM
+            + (0.0 if self.continuous_injection else min(0.0, self._cooling(tables) + _HEADROOM / 2))
         )
         top = edge + BAND * math.ceil((top - edge) / BAND)
         counts, greatest = self._census(tables, top)
-        chances = np.minimum(
-            1, (_ALL / (_FOR_STREAMING if self.streams else 1) / counts) ** (1 - _SAMPLE_POWER)
+        probabilities = np.minimum(
+            1, (_FULL_SAMPLE / (_FOR_STREAMING if self.streams else 1) / counts) ** (1 - _SAMPLE_POWER)
         )
-        own = self.workers.map(lambda table: _sampled(table, top, chances), tables)
+        own = self.workers.map(lambda table: _sampled(table, top, probabilities), tables)
         sample = self._gathered(own)
-        sample = sample.take(np.argsort(sample[:, LOT]), axis=0)
+        sample = sample.take(np.argsort(sample[:, SAMPLE_KEY]), axis=0)
 
         capacity = self._capacity
         while not (
-            grown := self._grow(sample, top, chances, (space, curved), streamed, Nodes.empty(capacity))
+            grown := self._grow(sample, top, probabilities, (space, curved), streamed, Nodes.empty(capacity))
         ):
             capacity = self._capacity = 4 * capacity
         mesh, levels, nodes = grown
@@ -129,7 +133,7 @@ class MeshEstimator:
             find_values(own_levels, nodes, tier, sums, values)
         return Estimate(
             mesh._replace(values=values),
-            sample[: np.searchsorted(sample[:, LOT], chances[-1])],
+            sample[: np.searchsorted(sample[:, SAMPLE_KEY], probabilities[-1])],
             int(counts[-1]),
         )
 
@@ -139,8 +143,8 @@ class MeshEstimator:
 
     def _cooling(self, tables: list[Floats]) -> float:
         """The change in ln(momentum) since birth that only a tenth of the packets exceed."""
-        chance = _ENOUGH / sum(self.world.gather(sum(map(len, tables))))
-        own = [table[table[:, LOT] < chance] for table in tables]
+        probability = _COOLING_SAMPLE / sum(self.world.gather(sum(map(len, tables))))
+        own = [table[table[:, SAMPLE_KEY] < probability] for table in tables]
         rows = self._gathered(own)
         change = np.nan_to_num(rows[:, LOG_RIGIDITY] - np.log(rows[:, BIRTH_MOMENTUM] / ELEMENTARY_CHARGE))
         return float(np.quantile(change, 0.9)) if len(rows) else 0.0
@@ -164,13 +168,13 @@ class MeshEstimator:
         self,
         sample: Floats,
         top: float,
-        chances: Floats,
+        probabilities: Floats,
         surroundings: tuple[Space, Array],
         streamed: Callable[[Floats], Floats],
         nodes: Nodes,
     ) -> tuple[FieldMesh, list[Array], Nodes] | None:
         """The meshes without values, and each tier's levels; or None if there are too few nodes."""
-        (space, curved), tiers = surroundings, np.zeros(len(chances), TIER)
+        (space, curved), tiers = surroundings, np.zeros(len(probabilities), TIER)
         levels: list[Array] = []
         tiers["top"], tiers["column"] = top - BAND * np.arange(len(tiers)), -1
         tiers["column"][:, self.read] = FIRST_FIELD + (PARTS + 1) * np.arange(len(self.read))
@@ -178,7 +182,7 @@ class MeshEstimator:
             (top - sample[:, LOG_RIGIDITY]) * (PARTS * BINS / BAND), len(tiers) * PARTS * BINS - 1
         ).astype(int)
         for band, tier in enumerate(tiers):
-            drawn = np.searchsorted(sample[:, LOT], chances[band])
+            drawn = np.searchsorted(sample[:, SAMPLE_KEY], probabilities[band])
             within, own = bins[:drawn] < (band + 1) * PARTS * BINS, bins[:drawn] // (PARTS * BINS) == band
             rows, own_rows = (
                 sample[:drawn] if mask.all() else sample[:drawn][mask] for mask in (within, own)
@@ -186,7 +190,7 @@ class MeshEstimator:
             _find_shares(tier, own_rows, bins[:drawn][own] % (PARTS * BINS), self.read)
             rows = with_images(rows, curved)
             extents, least = fit_frame(tier, rows, space, self.smoothing.length, streamed(own_rows))
-            rules = self._rules(len(rows), chances[band], tier["along"], least, extents)
+            rules = self._rules(len(rows), probabilities[band], tier["along"], least, extents)
             tier["root"], tier["first_level"] = levels[-1]["end"][-1] if levels else 0, sum(map(len, levels))
             _as_integers(tier, rows, points := np.empty((len(rows), 4), np.int32))
             amounts, room = rows[:, AMOUNT + self.fields[0]], np.zeros(3 * BITS + 1, LEVEL)
@@ -196,9 +200,9 @@ class MeshEstimator:
         end = levels[-1]["end"][-1]
         return FieldMesh(tiers, np.concatenate(levels), nodes.child[:end], nodes.stencil[:end]), levels, nodes
 
-    def _rules(self, count: int, chance: float, along: Floats, least: Floats, extents: Floats) -> Rules:
+    def _rules(self, count: int, probability: float, along: Floats, least: Floats, extents: Floats) -> Rules:
         if self.smoothing.neighbours is not None:
-            in_cell = chance * self.smoothing.neighbours * _SIDE ** np.count_nonzero(extents)
+            in_cell = probability * self.smoothing.neighbours * _SIDE ** np.count_nonzero(extents)
             return Rules(
                 math.inf,
                 math.inf,
@@ -210,16 +214,18 @@ class MeshEstimator:
         significant = _SIGNIFICANT * (max(count / _FOR_CURVATURE, 1) ** 0.5 if self.curvature else 1)
         power, scales, finest, widest = _MOST_POWER, np.ones(3), 0.0, math.inf
         if np.any(self.space.walls["reflects"] & ~across_an_axis(self.space.walls)):
-            widest = _BESIDE_CURVES * np.min(
-                extents[extents > 0], initial=math.inf
-            )  # or kernels would reach past the mirror images
+            # Wider kernels would reach past the mirror images.
+            widest = _BESIDE_CURVES * np.min(extents[extents > 0], initial=math.inf)
         if along.any():  # a plateau shows no structure, but its velocity has some
             significant *= _FOR_STREAMING
             power, scales, finest = _FINE_POWER, along, np.max(along * np.where(extents > 0, least, 0))
         return Rules(
             significant,
             _FEWEST * (_FOR_STREAMING if along.any() else 1),
-            max(chance * (count / chance) ** (_CURVATURE_POWER if self.curvature else power), _FEWEST),
+            max(
+                probability * (count / probability) ** (_CURVATURE_POWER if self.curvature else power),
+                _FEWEST,
+            ),
             least,
             scales,
             finest,
@@ -248,7 +254,10 @@ class MeshEstimator:
 
 
 def _find_shares(tier: Record, rows: Floats, bins: Array, read: Sequence[int]) -> None:
-    """Packets that were all born with one momentum stay one population, however their losses have ranked them."""
+    """Fill the tier's `shares`.
+
+    Packets that were all born with one momentum count as one population, however their losses have ranked them.
+    """
     tier["shares"] = 2.0
     for field in read if len(rows) and np.ptp(rows[:, BIRTH_MOMENTUM]) != 0 else ():
         above = np.bincount(bins, rows[:, AMOUNT + field], PARTS * BINS).reshape(PARTS, BINS).cumsum(axis=1)
@@ -257,17 +266,20 @@ def _find_shares(tier: Record, rows: Floats, bins: Array, read: Sequence[int]) -
         ).ravel()
 
 
-def _sampled(table: Floats, top: float, chances: Floats) -> Floats:
+def _sampled(table: Floats, top: float, probabilities: Floats) -> Floats:
     rows = np.empty(len(table), np.intp)
-    return table.take(rows[: _draw(table, top, chances, rows)], axis=0)
+    return table.take(rows[: _draw(table, top, probabilities, rows)], axis=0)
 
 
 @kernel
-def _draw(table: Floats, top: float, chances: Floats, rows: Array) -> int:
+def _draw(table: Floats, top: float, probabilities: Floats, rows: Array) -> int:
     count = 0
     for row in range(len(table)):
         rows[count] = row
-        count += table[row, LOT] < chances[band_and_bin(top, table[row, LOG_RIGIDITY], len(chances))[0]]
+        count += (
+            table[row, SAMPLE_KEY]
+            < probabilities[band_and_bin(top, table[row, LOG_RIGIDITY], len(probabilities))[0]]
+        )
     return count
 
 

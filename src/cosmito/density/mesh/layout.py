@@ -14,8 +14,8 @@ from cosmito.core.arrays import Array, Floats, Record
 from cosmito.density.points import FIELDS
 from cosmito.numerics.compiler import inline
 
-#: A band spans this in ln(rigidity). Its parts have sums of their own, and each part has bins that only share out
-#: those.
+#: A band spans this much in ln(rigidity). Each of its PARTS has its own sums at the nodes. The BINS of a part have
+#: none, but only a fraction of the part's sums that is the same everywhere.
 BAND, PARTS, BINS = math.log(4), 3, 128
 #: Coordinates have this many bits, which bounds the halvings of an axis.
 BITS = 30
@@ -31,7 +31,7 @@ TIER = np.dtype(
         ("first_level", "i8"),
         ("top", "f8"),  # ln of the band's greatest rigidity, p / |charge| in CGS
         ("column", "i8", (len(FIELDS),)),  # the first of a field's columns in `values`, or -1
-        # The share of a part's amount that lies in each bin or above it; 2 marks a band that counts whole.
+        # The fraction of a part's amount that lies in each bin or above it; 2 marks a band that counts whole.
         ("shares", "f8", (len(FIELDS), PARTS * BINS)),
     ],
     align=True,
@@ -43,7 +43,7 @@ LEVEL = np.dtype(
 )
 
 #: Columns of `values`. PLAIN is the field that the mesh was fitted to, with its blur, and BLUR is the relative size
-#: of that blur. VELOCITY is the band's mean streaming velocity along b, and LEVELLED its share that is on a
+#: of that blur. VELOCITY is the band's mean streaming velocity along b, and LEVELLED its fraction that is on a
 #: plateau. STEEPNESS is the inverse of the length on which PLAIN varies along b, smooth even at a peak. Each field
 #: that is read then has PARTS + 1 columns, for the packets above each edge of the parts.
 PLAIN, BLUR, STEEPNESS, VELOCITY, LEVELLED, FIRST_FIELD = range(6)

@@ -18,12 +18,12 @@ _THINNEST = 1024.0
 #: The spline reaches this many cells, so they are halved too, or a front would be blurred by its coarser neighbours.
 _MARGIN = 2
 #: Structure with a chi-squared below this may be noise somewhere on the mesh, and has one cell less of margin.
-_PLAIN = 20.0
+_CERTAIN = 20.0
 _AMOUNT, _SQUARES, _MOMENTS, _MARK, WORK_COLUMNS = 0, 1, 2, 8, 9
 
 
 class Rules(NamedTuple):
-    #: The chi-squared, of a cell's first two Legendre moments or of its bend, that shows structure along an axis.
+    #: The chi-squared, of a cell's first two Legendre moments or of its curvature, that shows structure along an axis.
     significant: float
     #: A cell with fewer effective packets than `fewest` is never halved, and one with more than `most` always is.
     fewest: float
@@ -135,7 +135,7 @@ def _may_halve(tier: Record, level: Record, rules: Rules, axis: int) -> bool:
 
 
 @inline
-def _bend(level: Record, nodes: Nodes, cell: int, axis: int) -> float:
+def _curvature_chi_squared(level: Record, nodes: Nodes, cell: int, axis: int) -> float:
     """The chi-squared of the second difference of the amounts, which shows what lies between cells."""
     stride = stencil_stride(axis)
     below, above, work = nodes.stencil[cell, 13 - stride], nodes.stencil[cell, 13 + stride], nodes.work
@@ -161,12 +161,12 @@ def _mark(tier: Record, level: Record, rules: Rules, nodes: Nodes) -> int:
         for cell in range(level.start, level.ghosts):
             amount, squares = work[cell, _AMOUNT], work[cell, _SQUARES]
             moments = work[cell, _MOMENTS + 2 * axis] ** 2 + work[cell, _MOMENTS + 2 * axis + 1] ** 2
-            moments = max(moments, squares * _bend(level, nodes, cell, axis))
+            moments = max(moments, squares * _curvature_chi_squared(level, nodes, cell, axis))
             if amount * amount > rules.most * squares:
                 work[cell, _MARK], crowded = 1.0, True
             if amount * amount > rules.fewest * squares and moments > rules.significant * squares:
-                plain = work[cell, _MARK] == 1 or moments > _PLAIN * squares
-                work[cell, _MARK] = 1.0 if plain else 2.0
+                certain = work[cell, _MARK] == 1 or moments > _CERTAIN * squares
+                work[cell, _MARK] = 1.0 if certain else 2.0
                 structure += moments / squares
         length = tier.sides[axis] / level.cells[axis] * rules.scales[axis]
         if structure > most_structure:

@@ -17,8 +17,8 @@ Taylor = tuple[float, Vector, tuple[Vector, Vector, Vector]]
 @inline
 def band_and_bin(top: float, log_rigidity: float, bands: int) -> tuple[int, int]:
     """Rigidities beyond the ends count as at the ends."""
-    place = int(clamp((top - log_rigidity) * (PARTS * BINS / BAND), 0.0, bands * PARTS * BINS - 1.0))
-    return place // (PARTS * BINS), place % (PARTS * BINS)
+    index = int(clamp((top - log_rigidity) * (PARTS * BINS / BAND), 0.0, bands * PARTS * BINS - 1.0))
+    return index // (PARTS * BINS), index % (PARTS * BINS)
 
 
 @inline
@@ -73,48 +73,51 @@ def weights(t: float, divided: bool) -> Vector:
 @inline
 def _curve(t: float, below: float, middle: float, above: float) -> Vector:
     """The spline through one row of nodes, and its two derivatives."""
-    slope, bend = middle - below, (above - middle) - (middle - below)
-    return 0.5 * (below + middle) + t * (slope + 0.5 * t * bend), slope + t * bend, bend
+    gradient, curvature = middle - below, (above - middle) - (middle - below)
+    return 0.5 * (below + middle) + t * (gradient + 0.5 * t * curvature), gradient + t * curvature, curvature
 
 
 @inline
-def _node(mesh: FieldMesh, cell: int, index: int, column: int, share: float) -> float:
+def _node(mesh: FieldMesh, cell: int, index: int, column: int, fraction: float) -> float:
     node = mesh.stencil[cell, index]
     value = mesh.values[node, column]
-    return value if share == 1 else value + (1 - share) * (mesh.values[node, column - 1] - value)
+    return value if fraction == 1 else value + (1 - fraction) * (mesh.values[node, column - 1] - value)
 
 
 @inline
-def _row(mesh: FieldMesh, place: Place, middle: int, column: int, share: float) -> Vector:
-    cell, value = place[0], _node(mesh, place[0], middle, column, share)
+def _row(mesh: FieldMesh, place: Place, middle: int, column: int, fraction: float) -> Vector:
+    cell, value = place[0], _node(mesh, place[0], middle, column, fraction)
     if not place[3][2]:
         return value, 0.0, 0.0
     return _curve(
         place[2][2],
-        _node(mesh, cell, middle - 1, column, share),
+        _node(mesh, cell, middle - 1, column, fraction),
         value,
-        _node(mesh, cell, middle + 1, column, share),
+        _node(mesh, cell, middle + 1, column, fraction),
     )
 
 
 @inline
 def _plane(
-    mesh: FieldMesh, place: Place, middle: int, column: int, share: float
+    mesh: FieldMesh, place: Place, middle: int, column: int, fraction: float
 ) -> tuple[Vector, Vector, Vector]:
     y = place[2][1]
-    a = b = c = _row(mesh, place, middle, column, share)
+    a = b = c = _row(mesh, place, middle, column, fraction)
     if place[3][1]:
-        a, c = _row(mesh, place, middle - 3, column, share), _row(mesh, place, middle + 3, column, share)
+        a, c = (
+            _row(mesh, place, middle - 3, column, fraction),
+            _row(mesh, place, middle + 3, column, fraction),
+        )
     return _curve(y, a[0], b[0], c[0]), _curve(y, a[1], b[1], c[1]), _curve(y, a[2], b[2], c[2])
 
 
 @inline
-def interpolate(mesh: FieldMesh, place: Place, column: int, share: float) -> Taylor:
-    """A column times `share`, plus the one before it times the rest."""
+def interpolate(mesh: FieldMesh, place: Place, column: int, fraction: float) -> Taylor:
+    """A column times `fraction`, plus the one before it times the rest."""
     x = place[2][0]
-    a = b = c = _plane(mesh, place, 13, column, share)
+    a = b = c = _plane(mesh, place, 13, column, fraction)
     if place[3][0]:
-        a, c = _plane(mesh, place, 4, column, share), _plane(mesh, place, 22, column, share)
+        a, c = _plane(mesh, place, 4, column, fraction), _plane(mesh, place, 22, column, fraction)
     value, of_x, of_xx = _curve(x, a[0][0], b[0][0], c[0][0])
     of_y, of_xy, _ = _curve(x, a[0][1], b[0][1], c[0][1])
     of_z, of_xz, _ = _curve(x, a[1][0], b[1][0], c[1][0])

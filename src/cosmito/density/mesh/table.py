@@ -8,12 +8,12 @@ from cosmito.density.points import FIELDS
 from cosmito.numerics import maths
 from cosmito.numerics.compiler import inline, kernel
 
-#: Columns after the position. PACE is the speed on a slope, and ROOT_DIFFUSION the root of K_par. A packet that has not
-#: yet streamed counts as ON_PLATEAU. LOT is a number from 0 to 1 that the id fixes, by which samples are drawn. From
-#: AMOUNT on is what the packet holds of each field.
-LOG_RIGIDITY, STREAMING, PACE, ROOT_DIFFUSION, ON_PLATEAU, LOT, BIRTH_MOMENTUM, BIRTH_TIME, AMOUNT = range(
-    3, 12
-)
+#: Columns after the position. STREAMING is the signed velocity along b, STREAMING_SPEED the speed that it would have
+#: where there is a gradient, and ROOT_DIFFUSION the square root of K_par.
+LOG_RIGIDITY, STREAMING, STREAMING_SPEED, ROOT_DIFFUSION = range(3, 7)
+#: A packet that has not yet streamed counts as ON_PLATEAU. SAMPLE_KEY is a number from 0 to 1 that the id fixes, by
+#: which samples are drawn. From AMOUNT on is what the packet holds of each field.
+ON_PLATEAU, SAMPLE_KEY, BIRTH_MOMENTUM, BIRTH_TIME, AMOUNT = range(7, 12)
 COLUMNS = AMOUNT + len(FIELDS)
 
 _speed, _energy = inline(speed), inline(kinetic_energy)
@@ -39,12 +39,13 @@ def _fill(records: Array, table: Floats) -> None:
             table[row, axis] = packet.position[axis]
         table[row, LOG_RIGIDITY] = log_rigidity(packet.momentum, CHARGES[packet.species])
         table[row, STREAMING], table[row, BIRTH_MOMENTUM] = packet.streaming_velocity, packet.birth_momentum
-        table[row, BIRTH_TIME], table[row, ON_PLATEAU] = (
-            packet.birth_time,
-            not abs(packet.streaming_velocity) >= packet.streaming_speed > 0,
+        table[row, BIRTH_TIME] = packet.birth_time
+        table[row, ON_PLATEAU] = not abs(packet.streaming_velocity) >= packet.streaming_speed > 0
+        table[row, STREAMING_SPEED], table[row, ROOT_DIFFUSION] = (
+            packet.streaming_speed,
+            packet.root_diffusion,
         )
-        table[row, PACE], table[row, ROOT_DIFFUSION] = packet.streaming_speed, packet.root_diffusion
-        table[row, LOT] = ((packet.id * _GOLDEN) >> np.uint64(11)) * 2.0**-53
+        table[row, SAMPLE_KEY] = ((packet.id * _GOLDEN) >> np.uint64(11)) * 2.0**-53
         for field, amount in enumerate(amounts(packet.momentum, MASSES[packet.species])):
             table[row, AMOUNT + field] = packet.weight * amount
 
@@ -54,13 +55,13 @@ def table_of(records: Array) -> Floats:
     return table
 
 
-def quantile(values: Floats) -> float:
-    """The upper quartile, which a few fast packets do not move."""
+def upper_quartile(values: Floats) -> float:
+    """A measure of the larger values that a few fast packets do not move. It is 0 if there are none."""
     return float(np.sort(values)[int(0.75 * len(values))]) if len(values) else 0.0
 
 
 def with_images(table: Floats, walls: Array) -> Floats:
-    """With mirror images beyond these walls, whose amounts are such that a uniform cloud stays uniform."""
+    """The table, with mirror images beyond these walls whose amounts are such that a uniform cloud stays uniform."""
     for wall in walls:
         offset = table[:, :3] - wall["centre"]
         radial = wall["curved"] * offset
