@@ -50,14 +50,14 @@ def preflight(problem: Problem, plan: Plan, seed: int, *, warns: bool = True) ->
     compare_functions(problem, sample, span.start if plan.steady else span.end)
     horizon = plan.max_age or span.end - span.start
     offspring = [
-        _secondaries_each(problem, packets, horizon)
+        _secondaries_each(problem, records, horizon)
         + _FRAGMENTS_PER_PRIMARY * problem.secondaries * problem.produces
-        for packets in (trial, initial)
+        for records in (trial, initial)
     ]
     warned = False
     if warns:
-        for packets in (trial, initial):
-            input_warnings.warn_of_implausible_gas(problem, packets)
+        for records in (trial, initial):
+            input_warnings.warn_of_implausible_gas(problem, records)
         input_warnings.warn_of_injection(problem, injection, trial)
         input_warnings.warn_of_transport(problem, trial, sample)
         warned = input_warnings.warn_of_energies(problem, injection) or validity.warn_outside_range(
