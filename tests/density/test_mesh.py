@@ -111,6 +111,18 @@ def test_the_meshes_have_the_same_bits_however_the_packets_are_shared_out(seed, 
     assert np.all(probe(whole.mesh, whole.sample, np.zeros((len(whole.sample), 3))).value > 0)
 
 
+@pytest.mark.parametrize("name", ["proton", "He4", "C12", "Fe56"])
+def test_the_bands_do_not_split_a_line_of_any_charge_that_has_cooled_a_little(name):
+    position = np.random.default_rng(1).normal(size=(2000, 3)) * u.pc
+    records = records_of(cm.Packets(name, position, "10 GV", 1)).copy()
+    injected = math.log((10 * u.GV).to_value("V") / 299.792458 / 2.99792458e10)  # p / q in CGS
+    records["momentum"] *= np.exp(-np.linspace(0, 0.1, len(records)))
+    with Workers(1) as workers:
+        estimator = MeshEstimator([0], [0], Smoothing(None), _space(None), workers, World(), injected)
+        (tier,) = estimator([records], lambda rows: np.zeros((0, 3))).mesh.tiers
+    assert tier["top"] - injected == pytest.approx(0.3)
+
+
 def test_a_field_has_no_seams_between_the_levels():
     position = np.random.default_rng(1).normal(size=(20_000, 3)) * np.geomspace(0.01, 1, 20_000)[:, None]
     found = estimate([records_of(cm.Packets("proton", position * u.pc, "1 GeV", 1))])

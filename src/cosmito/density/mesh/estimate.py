@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosmito.core.arrays import Array, Floats, Record
-from cosmito.core.constants import ELEMENTARY_CHARGE
 from cosmito.density.mesh.deposit import OWN, deposit, find_values
 from cosmito.density.mesh.frame import across_an_axis, fit_frame
 from cosmito.density.mesh.layout import (
@@ -26,7 +25,7 @@ from cosmito.density.mesh.refinement import Nodes, Rules, refine
 from cosmito.density.mesh.splines import band_and_bin, coordinates
 from cosmito.density.mesh.table import (
     AMOUNT,
-    BIRTH_MOMENTUM,
+    BIRTH_RIGIDITY,
     COLUMNS,
     LOG_RIGIDITY,
     SAMPLE_KEY,
@@ -146,7 +145,7 @@ class MeshEstimator:
         probability = _COOLING_SAMPLE / sum(self.world.gather(sum(map(len, tables))))
         own = [table[table[:, SAMPLE_KEY] < probability] for table in tables]
         rows = self._gathered(own)
-        change = np.nan_to_num(rows[:, LOG_RIGIDITY] - np.log(rows[:, BIRTH_MOMENTUM] / ELEMENTARY_CHARGE))
+        change = np.nan_to_num(rows[:, LOG_RIGIDITY] - np.log(rows[:, BIRTH_RIGIDITY]))
         return float(np.quantile(change, 0.9)) if len(rows) else 0.0
 
     def _census(self, tables: list[Floats], top: float) -> tuple[Floats, Floats]:
@@ -256,10 +255,10 @@ class MeshEstimator:
 def _find_shares(tier: Record, rows: Floats, bins: Array, read: Sequence[int]) -> None:
     """Fill the tier's `shares`.
 
-    Packets that were all born with one momentum count as one population, however their losses have ranked them.
+    Packets that were all born with one rigidity count as one population, however their losses have ranked them.
     """
     tier["shares"] = 2.0
-    for field in read if len(rows) and np.ptp(rows[:, BIRTH_MOMENTUM]) != 0 else ():
+    for field in read if len(rows) and np.ptp(rows[:, BIRTH_RIGIDITY]) != 0 else ():
         above = np.bincount(bins, rows[:, AMOUNT + field], PARTS * BINS).reshape(PARTS, BINS).cumsum(axis=1)
         tier["shares"][field] = np.divide(
             above, above[:, -1:], out=np.ones_like(above), where=above[:, -1:] > 0

@@ -12,8 +12,9 @@ from cosmito.numerics.compiler import inline, kernel
 #: where there is a gradient, and ROOT_DIFFUSION the square root of K_par.
 LOG_RIGIDITY, STREAMING, STREAMING_SPEED, ROOT_DIFFUSION = range(3, 7)
 #: A packet that has not yet streamed counts as ON_PLATEAU. SAMPLE_KEY is a number from 0 to 1 that the id fixes, by
-#: which samples are drawn. From AMOUNT on is what the packet holds of each field.
-ON_PLATEAU, SAMPLE_KEY, BIRTH_MOMENTUM, BIRTH_TIME, AMOUNT = range(7, 12)
+#: which samples are drawn. BIRTH_RIGIDITY is the primary's momentum at birth over the packet's own charge. From AMOUNT
+#: on is what the packet holds of each field.
+ON_PLATEAU, SAMPLE_KEY, BIRTH_RIGIDITY, BIRTH_TIME, AMOUNT = range(7, 12)
 COLUMNS = AMOUNT + len(FIELDS)
 
 _speed, _energy = inline(speed), inline(kinetic_energy)
@@ -38,7 +39,8 @@ def _fill(records: Array, table: Floats) -> None:
         for axis in range(3):
             table[row, axis] = packet.position[axis]
         table[row, LOG_RIGIDITY] = log_rigidity(packet.momentum, CHARGES[packet.species])
-        table[row, STREAMING], table[row, BIRTH_MOMENTUM] = packet.streaming_velocity, packet.birth_momentum
+        table[row, BIRTH_RIGIDITY] = packet.birth_momentum / abs(CHARGES[packet.species])
+        table[row, STREAMING] = packet.streaming_velocity
         table[row, BIRTH_TIME] = packet.birth_time
         table[row, ON_PLATEAU] = not abs(packet.streaming_velocity) >= packet.streaming_speed > 0
         table[row, STREAMING_SPEED], table[row, ROOT_DIFFUSION] = (
