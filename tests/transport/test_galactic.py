@@ -31,6 +31,26 @@ def test_a_power_law_of_the_rigidity(name):
     assert_mean(spread(transport, name, 12), 2e28)
 
 
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"index": 0.1}, "power 0.1 below low_break and 0.17 above"),
+        ({"index_drop": -0.2}, "power 0.7 below high_break and 0.5 above"),
+    ],
+)
+def test_a_break_that_the_formula_reverses_is_reported(options, words):
+    """[1 + x^a]^s goes as x^(a s) for x < 1 if a is negative, but for x > 1 if it is positive."""
+    with pytest.warns(cm.CosmitoWarning, match=words):
+        cm.GalacticTransport(**options)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_benchmarks_and_absent_breaks_give_no_warning():
+    for name in ("default", "SLIM", "BIG", "QUAINT", "crams"):
+        cm.GalacticTransport(name)
+    cm.GalacticTransport(index=0.1, low_break=0, index_drop=-0.2, high_break=0)
+
+
 def test_reacceleration_acts_only_in_the_disc():
     """For K ~ p^delta, the mean gain is (4 - delta) K_pp / p."""
     transport = cm.GalacticTransport(

@@ -11,7 +11,7 @@ from cosmito.core import units
 from cosmito.core.arrays import Dimensional, Floats, Record
 from cosmito.core.constants import ELEMENTARY_CHARGE, SPEED_OF_LIGHT
 from cosmito.core.species import PER_VOLT, speed
-from cosmito.errors import InputError, choose
+from cosmito.errors import InputError, choose, warn
 from cosmito.numerics import maths
 from cosmito.numerics.compiler import inline, kernel, specialised
 from cosmito.numerics.maths import larger
@@ -97,11 +97,11 @@ class GalacticTransport(Transport):
     low_break : Quantity, optional
         The rigidity of the lower break, or 0 for none.
     low_index : float, optional
-        The power of the rigidity below the lower break.
+        The power of the rigidity below the lower break. It should be less than ``index``.
     high_break : Quantity, optional
         The rigidity of the upper break, such as "200 GV", or 0 for none.
     index_drop : float, optional
-        How much the power of the rigidity falls at the upper break.
+        How much the power of the rigidity falls at the upper break. It should not be negative.
     smoothness : float, optional
         The smoothness of the upper break, which must be above zero.
     k_added : Quantity, optional
@@ -161,6 +161,7 @@ class GalacticTransport(Transport):
             )
         if (reaccelerates := values["alfven_speed"] > 0) and not 0 < values["index"] < 2:
             raise InputError(f"Reacceleration needs an index between 0 and 2, but it is {values['index']:g}.")
+        _warn_of_reversed_breaks(values)
         dependence = Dependence(
             position=reaccelerates and values["disc_half_height"] > 0,
             momentum=True,
@@ -170,6 +171,21 @@ class GalacticTransport(Transport):
             diffusion_varies=False,
         )
         self._model = _GalacticModel(dependence, np.array([*values.values()]), "field", "The transport model")
+
+
+def _warn_of_reversed_breaks(values: dict[str, float]) -> None:
+    """Each break's factor tends to 1 where its power of R is small, so a reversed sign moves it to the other side."""
+    index, low_index, drop = values["index"], values["low_index"], values["index_drop"]
+    if values["low_break"] > 0 and low_index > index:
+        warn(
+            f"low_index, {low_index:g}, is above index, {index:g}. The formula then has the power {index:g} below "
+            f"low_break and {low_index:g} above it, and not the reverse. Lower low_index, or give low_break=0."
+        )
+    if values["high_break"] > 0 and drop < 0:
+        warn(
+            f"index_drop is negative. The formula then has the power {index - drop:g} below high_break and {index:g} "
+            "above it, so the power still falls there. Give a positive index_drop, or high_break=0."
+        )
 
 
 @dataclass(eq=False)
