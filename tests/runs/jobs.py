@@ -89,6 +89,10 @@ def lopsided(**options):
     return snapshot
 
 
+def differs_on_one_rank(**options):
+    return linear(count=1000 * (1 + world().rank), **options)
+
+
 def dies_on_one_rank(**options):
     rich_simulation()
     if os.environ["PMI_RANK"] == "1":

@@ -103,6 +103,7 @@ def test_a_run_resumes_on_other_numbers_of_ranks(tmp_path):
     ("kind", "message"),
     [
         ("fails_for_one_packet", "k_parallel = -1 for packet 2"),
+        ("differs_on_one_rank", "run.packet_count was 1000 and is now 2000"),
         ("dies_on_one_rank", "only here"),
         ("exits_on_one_rank", "Rank 1 left"),
     ],

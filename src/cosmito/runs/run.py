@@ -85,7 +85,7 @@ class Run:
         return self._result(state, forecast)
 
     def _check_that_ranks_agree(self) -> None:
-        own = self._configuration
+        own = self._configuration | {"run": self._plan.request, "snapshot_times": self._plan.outputs}
         first = self._world.first(lambda: own)
         for changes in self._world.gather([] if first == own else differences(first, own)):
             if changes:
