@@ -1,4 +1,4 @@
-"""The intensity at a point: what is asked, what cannot be done, and the table."""
+"""The intensity at a point: checking what is asked, and turning the scores of the paths into a table."""
 
 import itertools
 import math
@@ -10,13 +10,13 @@ import numpy as np
 from cosmito.backward.groups import groups
 from cosmito.backward.medium import Medium
 from cosmito.backward.paths import BackwardPaths
+from cosmito.backward.refusals import refuse_unsupported
 from cosmito.core import units
 from cosmito.core.arrays import Dimensional, Floats
 from cosmito.core.constants import GEV, SPEED_OF_LIGHT
 from cosmito.core.packets import PACKET
 from cosmito.core.species import Species, momentum_from_energy, speed
 from cosmito.core.species import kinetic_energy as energy_of
-from cosmito.core.surfaces import Surface, depths
 from cosmito.engine.problem import Problem
 from cosmito.errors import InputError, RangeWarning, warn
 from cosmito.observe.binning import PER_NUCLEON, RIGIDITY, Axis, potential
@@ -29,8 +29,6 @@ if TYPE_CHECKING:
 
 #: An error is not to be trusted if fewer paths than this carry the flux.
 _FEWEST = 20
-#: The most that a flow through a reflecting wall may carry, over what diffuses across the region.
-_THROUGH_WALL = 0.01
 
 
 def flux_at(
@@ -47,47 +45,42 @@ def flux_at(
 ) -> "QTable":
     from astropy.table import QTable
 
-    observer, column = np.atleast_2d(units.array(position, "position", units.LENGTH)), column_named(species)
-    observer = np.zeros((1, 3)) if observer.size == 1 and not observer.any() else observer
-    if observer.ndim != 2 or observer.shape[1] != 3 or not len(observer):
-        raise InputError(
-            "position must be three lengths, such as [8, 0, 0] * u.kpc, or an (N, 3) array of them."
-        )
+    observer, column = units.points(position, "position"), column_named(species)
+    if not len(observer):
+        raise InputError("position is empty. Give three lengths, such as [8, 0, 0] * u.kpc.")
     count += -count % len(observer)
     axis, loss = Axis(kinetic_energy, "kinetic_energy", per_nucleon=per_nucleon), potential(modulation)
     if not len(energies := axis.values):
         raise InputError("kinetic_energy must be one energy above zero, or a list of them.")
-    for place in observer[problem.outside(observer)][:1]:
+    for outside in observer[problem.outside(observer)][:1]:
         raise InputError(
-            f"position, {units.position_text(place)}, lies outside the boundary or the gas. Move it inside."
+            f"position, {units.position_text(outside)}, lies outside the boundary or the gas. Move it inside."
         )
     if 8 * PACKET.itemsize * count * len(energies) > node_memory():
         raise InputError(
             "So many paths would not fit in memory. Lower packet_count, or ask for fewer energies at once."
         )
-    _refuse_what_cannot_be_done(problem, now)
+    refuse_unsupported(problem, now)
     found = np.zeros((len(energies), count))
     made = [kind for kind in column.species if kind.code in problem.species]
-    apart = groups(problem, Medium(problem, now), observer) if made else []
-    for number, (kind, group) in enumerate(itertools.product(made, apart)):
-        momenta, factors = _beyond_the_sun(axis, kind, loss)
+    source_groups = groups(problem, Medium(problem, now), observer) if made else []
+    for number, (kind, group) in enumerate(itertools.product(made, source_groups)):
+        momenta, factors = _demodulated(axis, kind, loss)
         paths = BackwardPaths(problem, group, observer, now, seed ^ (number << 48), threads)
         densities = paths.densities(kind.code, np.repeat(momenta, count)).reshape(found.shape)
         found += densities * GEV / (4 * math.pi) * (factors * (momenta >= problem.floors[kind.code]))[:, None]
-    if any(_is_slow_fragment(problem, kind, _beyond_the_sun(axis, kind, loss)[0].min()) for kind in made):
+    if any(_is_slow_fragment(problem, kind, _demodulated(axis, kind, loss)[0].min()) for kind in made):
         warn(spallation.rough_warning([column.name]), RangeWarning)
     scale = np.where(found.any(axis=1), found.max(axis=1), 1)[:, None]
     if not made:
         what = column.species[0].plural if len(column.species) == 1 else column.name
         warn(f"The flux is 0, since no source or process of this simulation makes {what}.")
-    elif not apart:
+    elif not source_groups:
         warn("No source injects anything between start_time and time. Check their strengths, start and end.")
     else:
         _warn_of_few(axis, found / scale)
-    unit, error = (
-        (axis.unit * u.cm**2 * u.s * u.sr) ** -1,
-        scale[:, 0] * np.std(found / scale, axis=1, ddof=1) / math.sqrt(count),
-    )
+    unit = (axis.unit * u.cm**2 * u.s * u.sr) ** -1
+    error = scale[:, 0] * np.std(found / scale, axis=1, ddof=1) / math.sqrt(count)
     return QTable(
         {
             axis.name: energies / GEV * axis.unit,
@@ -98,7 +91,7 @@ def flux_at(
     )
 
 
-def _beyond_the_sun(axis: Axis, kind: Species, loss: float) -> tuple[Floats, Floats]:
+def _demodulated(axis: Axis, kind: Species, loss: float) -> tuple[Floats, Floats]:
     """The momenta outside the force field, and what turns the flux per kinetic energy there into that on the axis."""
     here = axis.momenta(kind.code)
     outside = (
@@ -107,9 +100,8 @@ def _beyond_the_sun(axis: Axis, kind: Species, loss: float) -> tuple[Floats, Flo
         else here
     )
     per_rigidity = abs(kind.charge_number) * speed(here, kind.mass) / SPEED_OF_LIGHT
-    return outside, (here / outside) ** 2 * {RIGIDITY: per_rigidity, PER_NUCLEON: kind.nucleons}.get(
-        axis.name, 1
-    )
+    jacobian = {RIGIDITY: per_rigidity, PER_NUCLEON: kind.nucleons}.get(axis.name, 1)
+    return outside, (here / outside) ** 2 * jacobian
 
 
 def _is_slow_fragment(problem: Problem, kind: Species, momentum: float) -> bool:
@@ -125,48 +117,3 @@ def _warn_of_few(axis: Axis, found: Floats) -> None:
             f"{_FEWEST} paths carry the flux, or none, so it may be far too low whatever its error says. If "
             "particles can come there, raise packet_count."
         )
-
-
-def _refuse_what_cannot_be_done(problem: Problem, now: float | None) -> None:
-    lines = [each for each in problem.sources if each.sampler.lowest == each.sampler.highest]
-    obstacles: dict[str, Any] = {
-        "the transport is non-linear": problem.nonlinear,
-        "the transport differs from source to source": problem.transport.dependence.source,
-        "there are initial packets, which fill no volume": len(problem.initial),
-        "a source is monoenergetic, which no path would meet; a narrow power law would do": lines,
-    }
-    for obstacle in (text for text, present in obstacles.items() if present):
-        raise InputError(f"flux_at cannot be used, because {obstacle}. Use local_flux of a snapshot instead.")
-    if _flows_through_wall(problem, Medium(problem, now)):
-        raise InputError(
-            "flux_at cannot be used, because the gas or the streaming goes through a reflecting wall. Make that "
-            "wall absorb, or use local_flux of a snapshot instead."
-        )
-
-
-def _flows_through_wall(problem: Problem, medium: Medium) -> bool:
-    walls = problem.walls[problem.walls["reflects"] != 0]
-    if not len(walls) or not (problem.gas.traits.moving or problem.transport.dependence.streams):
-        return False
-    uniforms, reach = np.random.default_rng(0).random((5, 4096)), walls["size"].max()
-    box = np.nan_to_num(problem.bounds(), posinf=10 * reach, neginf=-10 * reach)
-    patch = Surface(walls, *box).draw(uniforms)
-    position = patch.position + 1e-6 * problem.size * patch.inward
-    inside = np.all([depths(wall, position) > 0 for wall in problem.walls], axis=0)
-    time, inward = (medium.start + uniforms[3] * (medium.now - medium.start))[inside], patch.inward[inside]
-    for index, source in enumerate(problem.sources):
-        here = medium.at(
-            position[inside],
-            time,
-            source.sampler.draw(uniforms[4, inside]),
-            source.sampler.species.code,
-            index,
-            losses=False,
-        )
-        flow, diffusion = (
-            abs(np.sum(here.drift * inward, axis=1)),
-            np.trace(here.tensor, axis1=1, axis2=2) / 3,
-        )
-        if np.mean(flow * problem.size > _THROUGH_WALL * diffusion) > 0.01:
-            return True
-    return False

@@ -21,23 +21,20 @@ class Conditions(NamedTuple):
     tensor: Floats
     #: v + (w + (p/3) dw/dp) b
     drift: Floats
-    #: -d ln p / dt from continuous losses; and the rate of collisions and of diffusion in momentum.
+    #: -d ln p / dt from continuous losses.
     cooling: Floats
-    left_out: Floats
+    #: The rate of collisions plus that of diffusion in momentum, which the cloud of a point source neglects.
+    neglected_rate: Floats
 
 
 class Medium:
-    """Between the run's start and the time `now`, which is None in a steady state."""
+    """The conditions between the run's start and the time `now`, which is None in a steady state."""
 
     def __init__(self, problem: Problem, now: float | None) -> None:
         self._problem, self.steady = problem, now is None
         self.start, self.now = (0.0, 0.0) if now is None else (problem.start_time, now)
-        self.walls, self.size, gas, model = (
-            problem.walls,
-            problem.size,
-            problem.gas.traits,
-            problem.transport.dependence,
-        )
+        self.walls = problem.walls
+        gas, model = problem.gas.traits, problem.transport.dependence
         self.varies, self.changes = model.position or not gas.uniform, model.time or gas.time_dependent
         self.period = problem.wrapping[1]
         self.half_period = float(np.min(self.period / 2, where=self.period > 0, initial=math.inf))
@@ -54,7 +51,7 @@ class Medium:
         return wrapped(position, *self._problem.wrapping)
 
     def amounts(self, targets: list[int], position: Floats, time: Floats) -> Floats:
-        """[target, position]. Gas that changes is taken at the nearest of some even times."""
+        """The amounts as [target, position]. Gas that changes is taken at the nearest of 256 evenly spaced times."""
         step = (self.now - self.start) / 256
         times = np.zeros(len(time)) + self.start
         if self._problem.gas.traits.time_dependent:

@@ -21,7 +21,7 @@ from cosmito.text import readable
 
 PARALLEL, PERPENDICULAR, MOMENTUM, STREAMING = range(4)
 COEFFICIENT_NAMES = ("k_parallel", "k_perp", "k_momentum", "streaming_speed")
-#: This stands for an infinite K_par, wherever one is computed with.
+#: This stands in for an infinite K_par in arithmetic.
 FREE_FLIGHT = 1e100
 
 # Rows of `cosmic_rays`: each field is followed by the three components of its gradient. So is the steepness
@@ -88,9 +88,7 @@ class Dependence(NamedTuple):
     composition: bool = False
     #: Attributes of `cosmic_rays`, such as "pressure_gradient". Any at all make the run non-linear.
     cosmic_rays: frozenset[str] = frozenset()
-    #: Those of them that are gradients which the coefficients depend on, and whether their own gradients are
-    #: needed.
-    steering: frozenset[str] = frozenset()
+    #: Whether the coefficients read a gradient of a field, so that its second derivatives are needed.
     curvature: bool = False
     streams: bool = False
     diffuses: bool = True
