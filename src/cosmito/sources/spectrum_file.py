@@ -12,8 +12,8 @@ from cosmito.text.tables import TextTable, read_table, with_unit
 
 T = TypeVar("T")
 
-#: Headings of what is not dN/dp or dN/dT itself: a logarithm, or the spectrum times a power of the energy.
-_TRANSFORMED = re.compile(r"^log|^l[gn](?![a-z]{2})|dlog|dln|^[etp][\W\d_²³]*d[nf]|^[etp]\W*[2²]", re.I)
+#: Headings of what is not dN/dp, dN/dT or dN/dR itself: a logarithm, or the spectrum times a power of E, T, p or R.
+_TRANSFORMED = re.compile(r"^log|^l[gn](?![a-z]{2})|dlog|dln|^[etpr][\W\d_²³]*d[nf]|^[etpr]\W*[23²³]", re.I)
 
 
 def read_spectrum(
@@ -29,7 +29,7 @@ def read_spectrum(
     for heading in filter(_TRANSFORMED.search, headings):
         raise InputError(
             f"{table.label}: the column {heading!r} seems to hold a logarithm or a weighted spectrum. Give the "
-            "energies or momenta and dN/dT or dN/dp themselves; if these are they, rename the column."
+            "points and dN/dT, dN/dp or dN/dR themselves. If the column does hold them, rename it."
         )
     points = with_unit(table.numbers(columns[0]), table.unit(columns[0]), unit, table.label)
     if not hasattr(points, "unit"):
@@ -39,10 +39,10 @@ def read_spectrum(
         )
     values = table.numbers(columns[1])
     per_momentum = not points.unit.is_equivalent(units.ENERGY.unit)
-    if re.search(r"dn\W?d[et]" if per_momentum else r"dn\W?dp", headings[1], re.I):
+    if re.search(r"dn\W?d[et]" if per_momentum else r"dn\W?d[pr]", headings[1], re.I):
         raise InputError(
             f"{table.label}: the values are headed {headings[1]!r}, but the points are in {points.unit}. "
-            "Give dN/dT at kinetic energies, or dN/dp at momenta, such as GeV/c."
+            "Give dN/dT at kinetic energies, dN/dR at rigidities, or dN/dp at momenta, such as GeV/c."
         )
     try:
         return spectrum(points, values)
@@ -71,4 +71,4 @@ def _holds_points(table: TextTable, index: int) -> bool:
     with contextlib.suppress(InputError):
         if (unit := table.unit(index)) is not None:
             return bool(unit.is_equivalent((units.ENERGY.unit, units.MOMENTUM.unit, units.RIGIDITY.unit)))
-    return bool(re.match(r"(kinetic|energy|momentum|[etp]\b|e_?k)", table.names[index], re.I))
+    return bool(re.match(r"(kinetic|energy|momentum|rigidity|[etpr]\b|e_?k)", table.names[index], re.I))
