@@ -17,7 +17,7 @@ from cosmito.processes import outcomes, pions
 
 _MASS = PROTON.rest_energy / GEV
 THRESHOLD = 6 * _MASS
-#: The share of the projectile in the yield, at x_F from -0.25 to 0 (Korsmeier, Donato & Di Mauro 2018).
+#: The fraction of the yield that is due to the projectile, at x_F from -0.25 to 0 (Korsmeier, Donato & Di Mauro 2018).
 _OVERLAP = np.array([0, 0.0003, 0.0008, 0.0027, 0.010, 0.035, 0.110, 0.197, 0.295, 0.4, 0.5])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 _GREATEST_TRANSVERSE, _CELLS = 8.0, 160
@@ -49,7 +49,9 @@ def spectra(projectile: Floats, kinetic: Floats) -> Floats:
     invariant *= (1 + 0.001 * short**5) * np.exp(0.7 * short**2 * (x - _MASS / most) ** 2)
     invariant *= np.exp(-np.log1p(hardness * (transverse_mass - _MASS)) / (0.168 * hardness))
     feynman = (ahead - behind - 2 * boost * momentum * turn) / root
-    share = np.interp(feynman, np.linspace(-0.25, 0.25, 21), np.append(_OVERLAP, 1 - _OVERLAP[-2::-1]))
+    of_projectile = np.interp(
+        feynman, np.linspace(-0.25, 0.25, 21), np.append(_OVERLAP, 1 - _OVERLAP[-2::-1])
+    )
     hyperons, neutrons = 0.81 * (0.31 + 0.30 / (1 + (21316 / s) ** 0.9)), 0.114 / (1 + (s / 20736) ** 0.51)
     each = (
         (2 + neutrons + 2 * hyperons)
@@ -62,7 +64,7 @@ def spectra(projectile: Floats, kinetic: Floats) -> Floats:
         * ((_NODES + 1) / 2) ** 2
         * _WEIGHTS
     )
-    return np.array([np.sum(each * share, axis=-1), np.sum(each * (1 - share), axis=-1)])
+    return np.array([np.sum(each * of_projectile, axis=-1), np.sum(each * (1 - of_projectile), axis=-1)])
 
 
 @functools.cache

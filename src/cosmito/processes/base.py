@@ -72,8 +72,8 @@ class Emitter(NamedTuple):
     amount: Callable[[LocalGas], Floats]
     #: Takes a column of kinetic energies and a row of emitted energies.
     spectrum: Callable[[Floats, Floats], Floats]
-    #: The least and greatest emitted energy, if the spectrum ends sharply. They must part as the kinetic
-    #: energy grows, and `spectrum` must then take any two arrays that broadcast.
+    #: The least and greatest emitted energy, if the spectrum ends sharply. The range between them must widen as
+    #: the kinetic energy grows, and `spectrum` must then take any two arrays that broadcast.
     limits: Callable[[Floats], tuple[Floats, Floats]] | None = None
     #: An energy that `spectrum` takes in place of the kinetic one, if its shape depends on the gas.
     scale: Callable[[Floats, LocalGas], Floats] | None = None

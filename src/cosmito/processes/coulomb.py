@@ -12,22 +12,17 @@ from cosmito.core.constants import (
     FINE_STRUCTURE,
     REDUCED_PLANCK,
 )
-from cosmito.core.species import COMMON, ELECTRON, SPECIES, Species
-from cosmito.processes.base import LEPTONS, Interaction, Process
-from cosmito.processes.stopping import LOWEST_ENERGY, Projectile, stopping_power
+from cosmito.core.species import ELECTRON, Species
+from cosmito.processes.base import LEPTONS, Interaction
+from cosmito.processes.stopping import Projectile, StoppingProcess, stopping_power
 from cosmito.processes.targets import Target
 
 #: hbar omega_p for one electron per cm^3.
 _PLASMON = REDUCED_PLANCK * math.sqrt(4 * math.pi * ELEMENTARY_CHARGE**2 / ELECTRON_MASS)
 
 
-class Coulomb(Process):
+class Coulomb(StoppingProcess):
     name = "coulomb"
-    species = SPECIES
-    lowest_energy = LOWEST_ENERGY
-
-    def interactions(self, temperatures: tuple[float, ...]) -> list[Interaction]:
-        return [each for species in COMMON for each in self.rare_interactions(species)]
 
     def rare_interactions(self, species: Species) -> list[Interaction]:
         # The stopping number is its value at n_e = 1 cm^-3, less ln(n_e) / 2.

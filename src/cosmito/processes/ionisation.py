@@ -9,10 +9,10 @@ import numpy as np
 
 from cosmito.core.arrays import Floats
 from cosmito.core.constants import BOHR_RADIUS, ELECTRON_MASS, ELECTRON_REST_ENERGY, EV, FINE_STRUCTURE
-from cosmito.core.species import COMMON, ELECTRON, SPECIES, Species
+from cosmito.core.species import ELECTRON, Species
 from cosmito.errors import choose
-from cosmito.processes.base import LEPTONS, Interaction, Process, ProcessOptions
-from cosmito.processes.stopping import LOWEST_ENERGY, Projectile, stopping_power
+from cosmito.processes.base import LEPTONS, Interaction, ProcessOptions
+from cosmito.processes.stopping import Projectile, StoppingProcess, stopping_power
 from cosmito.processes.targets import Target
 
 _RYDBERG = FINE_STRUCTURE**2 * ELECTRON_REST_ENERGY / 2
@@ -27,8 +27,7 @@ class Neutral(NamedTuple):
     orbital: float  # U, the mean kinetic energy of a bound electron
     dipole: float  # Q
     excitation: float  # I, the mean excitation energy
-    #: W, the mean energy lost for each ion, in neutral gas: ICRU report 31 and, for H, Dalgarno, Yan & Liu
-    #: 1999.
+    #: W, the mean energy lost for each ion, in neutral gas: ICRU report 31 and, for H, Dalgarno, Yan & Liu 1999.
     per_ion_pair: float
     #: A1, B1, C1, D1, E1, A2, B2, C2, D2 of Rudd et al. 1992, table V; for H, the WarpX developers' fit.
     rudd: tuple[float, ...]
@@ -80,14 +79,8 @@ class Ionisation(ProcessOptions):
         object.__setattr__(self, "model", choose(self.model, models, "ionisation: model"))
 
 
-class IonisationProcess(Ionisation, Process):
+class IonisationProcess(Ionisation, StoppingProcess):
     """The formulas that the options of Ionisation select."""
-
-    species = SPECIES
-    lowest_energy = LOWEST_ENERGY
-
-    def interactions(self, temperatures: tuple[float, ...]) -> list[Interaction]:
-        return [each for species in COMMON for each in self.rare_interactions(species)]
 
     def rare_interactions(self, species: Species) -> list[Interaction]:
         return [

@@ -37,7 +37,7 @@ from cosmito.processes.targets import HELIUM_NUCLEI, HYDROGEN_NUCLEI
 ELASTICITY = 0.5
 #: The neutrinos that pions give.
 NEUTRINOS = ("nu_e", "nubar_e", "nu_mu", "nubar_mu")
-#: Each beside its antiparticle.
+#: Each lepton is next to its antiparticle, so flipping the last bit of its index swaps the two.
 _PAIRED = (*NEUTRINOS, "electron", "positron")
 
 #: Nuclei per hydrogen nucleus by mass number, in protosolar gas. All are scaled with the gas's helium.
@@ -64,7 +64,7 @@ def _helium_cross_section(kinetic: Floats) -> Floats:
 
 class _Nucleus(NamedTuple):
     targets: Targets
-    cross_section: Formula  # millibarn, of GeV
+    cross_section: Formula  # in millibarn, as a function of the kinetic energy in GeV
 
     def collision_rate(self, kinetic: Floats) -> Floats:
         return self.cross_section(kinetic / GEV) * MILLIBARN * speed_at(kinetic, PROTON)
@@ -150,7 +150,7 @@ class NuclearProcess(Nuclear, Process):
         if self.leptons == "aafrag":
             aafrag.require()
         leptons = [
-            _Lepton(species, _remembering(functools.partial(_LEPTON_MODELS[self.leptons], species.name)))
+            _Lepton(species, _cached(functools.partial(_LEPTON_MODELS[self.leptons], species.name)))
             for species in LEPTONS
         ]
         interactions = []
@@ -206,24 +206,29 @@ class NuclearProcess(Nuclear, Process):
         )
 
 
-def _even_fractions(kinetic: Floats) -> Histogram:
+def _uniform_fractions(kinetic: Floats) -> Histogram:
     edges = 1 / (1 + np.exp(-np.linspace(-30, 30, 241)))
     return Histogram(np.tile(edges, (len(kinetic), 1)), np.tile(np.diff(edges), (len(kinetic), 1)))
 
 
 def _collisions(species: Species, cross_section: Callable[..., Floats], *, survives: bool) -> Collisions:
-    """From millibarn, of GeV per nucleon. A survivor keeps any fraction of its energy with equal chance."""
+    """The collisions for a cross section in millibarn, which is a function of the energy per nucleon in GeV.
+
+    If the particle survives, the fraction of its energy that it keeps is uniformly distributed.
+    """
 
     def rate(kinetic: Floats) -> Floats:
         return cross_section(kinetic / (GEV * species.mass_number)) * MILLIBARN * speed_at(kinetic, species)
 
     return Collisions(
-        rate, lambda kinetic: rate(kinetic) * kinetic / (1 + survives), _even_fractions if survives else 0.0
+        rate,
+        lambda kinetic: rate(kinetic) * kinetic / (1 + survives),
+        _uniform_fractions if survives else 0.0,
     )
 
 
 def _emitters_of(cross_section: _Yield, copies: Array) -> list[Emitter]:
-    shared = _remembering(cross_section)
+    shared = _cached(cross_section)
 
     def spectrum(nucleus: _Nucleus, kinetic: Floats, energy: Floats) -> Floats:
         return nucleus.yield_rate(kinetic) * (energy / GEV) * shared(kinetic.ravel() / GEV, energy / GEV)
@@ -236,8 +241,8 @@ def _emitters_of(cross_section: _Yield, copies: Array) -> list[Emitter]:
     ]
 
 
-def _remembering(cross_section: _Yield) -> _Yield:
-    """Keep the last results, since each nucleus asks for the same ones."""
+def _cached(cross_section: _Yield) -> _Yield:
+    """Cache the last results, since each target nucleus asks for the same ones."""
 
     @functools.lru_cache(maxsize=2)
     def of_bytes(kinetic: bytes, energy: bytes) -> Floats:

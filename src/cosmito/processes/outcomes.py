@@ -19,8 +19,8 @@ OUTCOME_MOMENTA = EVEN_MOMENTA[::_STRIDE]
 
 QUANTILES = 129
 #: Quantiles are even in asinh(log-odds / 2), and reach probabilities of 1e-13.
-_REACH = 3.4
-_KNOTS = 2 * np.sinh(np.linspace(-_REACH, _REACH, QUANTILES))
+_HALF_RANGE = 3.4
+_KNOTS = 2 * np.sinh(np.linspace(-_HALF_RANGE, _HALF_RANGE, QUANTILES))
 _SMALLEST_FRACTION = 1e-15
 #: Log-odds whose fraction rounds to exactly 0.
 _NOTHING = -1e4
@@ -51,7 +51,7 @@ def drawn_outcome(edges: Floats, weights: Floats) -> Array:
 
 
 def mean_fractions(row: Array) -> Floats:
-    """At each of the OUTCOME_MOMENTA."""
+    """The mean fraction of a row of outcomes, at each of the OUTCOME_MOMENTA."""
     return np.trapezoid((1 + np.tanh(row / 2)) / 2, (1 + np.tanh(_KNOTS / 2)) / 2, axis=1)
 
 
@@ -59,15 +59,15 @@ def mean_fractions(row: Array) -> Floats:
 def draw_share(outcomes: Array, row: int, momentum: float, uniform: float) -> float:
     """A fraction of the kinetic energy, which rises with the random number `uniform`, from 0 to 1 inclusive."""
     last = outcomes.shape[1] - 1
-    place = (math.log(momentum) - LOG_FIRST_MOMENTUM) * (NODES_PER_LOG / _STRIDE)
-    place = min(place, last) if place > 0 else 0.0
-    node = min(int(place), last - 1)
+    position = (math.log(momentum) - LOG_FIRST_MOMENTUM) * (NODES_PER_LOG / _STRIDE)
+    position = min(position, last) if position > 0 else 0.0
+    node = min(int(position), last - 1)
 
     odds = math.log(uniform / (1 - uniform))
     odds = min(odds, _KNOTS[-1]) if odds > _KNOTS[0] else _KNOTS[0]
-    knot = min(int((math.asinh(odds / 2) / _REACH + 1) * (QUANTILES // 2)), QUANTILES - 2)
+    knot = min(int((math.asinh(odds / 2) / _HALF_RANGE + 1) * (QUANTILES // 2)), QUANTILES - 2)
     along = (odds - _KNOTS[knot]) / (_KNOTS[knot + 1] - _KNOTS[knot])
 
     lower = (1 - along) * outcomes[row, node, knot] + along * outcomes[row, node, knot + 1]
     upper = (1 - along) * outcomes[row, node + 1, knot] + along * outcomes[row, node + 1, knot + 1]
-    return 1 / (1 + math.exp(-(lower + (place - node) * (upper - lower))))
+    return 1 / (1 + math.exp(-(lower + (position - node) * (upper - lower))))

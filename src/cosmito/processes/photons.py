@@ -11,12 +11,12 @@ from cosmito.processes.base import Collisions, Emitter, Formula, Histogram, Inte
 CATASTROPHIC_FRACTION = 0.1
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(8)
-#: Integrals stop this close to the end of a spectrum, relatively; rounding takes over beyond.
+#: Integrals stop at this relative distance from the end of a spectrum, since rounding errors dominate closer to it.
 _CLOSEST = 1e-14
 #: Photons below this fraction of the greatest energy carry no power to speak of.
 _SOFTEST = 1e-7
 _CELLS = 400
-_SLAB = 256
+_CHUNK = 256
 
 
 def panels(start: Floats, end: Floats, width: float) -> tuple[Array, Floats, Floats]:
@@ -41,14 +41,14 @@ def integral(emitter: Emitter, kinetic: Floats, low: Floats, high: Floats, *, co
     rows = np.flatnonzero(columns[1] < np.minimum(columns[2], columns[3]))
     kinetic, low, high, greatest = (column.ravel()[rows] for column in columns)
     start, end = _log_odds(low / greatest), _log_odds(high / greatest)
-    for first in range(0, len(rows), _SLAB):
-        slab = slice(first, first + _SLAB)
-        owner, points, weights = panels(start[slab], end[slab], 1.0)
+    for first in range(0, len(rows), _CHUNK):
+        chunk = slice(first, first + _CHUNK)
+        owner, points, weights = panels(start[chunk], end[chunk], 1.0)
         rest = 1 / (1 + np.exp(points))
-        energy = greatest[slab][owner, None] / (1 + np.exp(-points))
-        values = emitter.spectrum(kinetic[slab][owner, None], energy) * rest * weights
+        energy = greatest[chunk][owner, None] / (1 + np.exp(-points))
+        values = emitter.spectrum(kinetic[chunk][owner, None], energy) * rest * weights
         sums = np.sum(values if count else values * energy, axis=1)
-        result.flat[rows[slab]] = np.bincount(owner, sums, len(rows[slab]))
+        result.flat[rows[chunk]] = np.bincount(owner, sums, len(rows[chunk]))
     return result
 
 

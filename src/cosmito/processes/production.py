@@ -1,8 +1,8 @@
 """The tables of what protons and nuclei make along their paths, in a run with nuclei or antiprotons.
 
-Production is apart from destruction. A packet makes an attempt after each fixed column of gas, and goes on
-unchanged. An attempt gives fragments, antiprotons and leptons in their true numbers on average, as packets of
-the weights that engine.fragment_weights aims at. So a rare isotope has as many packets as a common one.
+Production is sampled separately from destruction. A packet makes an attempt each time that it has crossed a fixed
+column of gas, and goes on unchanged. On average, an attempt gives the true numbers of fragments, antiprotons and
+leptons. engine.fragment_weights chooses their weights so that a rare isotope has as many packets as a common one.
 """
 
 import math
@@ -26,12 +26,12 @@ class Production(NamedTuple):
     fragments: Array = np.zeros(0, np.int64)
     #: [energy of spallation.ENERGIES, target, channel], in millibarn.
     cross_sections: Array = np.zeros((0, 2, 0), np.float32)
-    #: [species, node]: attempts per column, in cm^2; and the logarithm of the weight that a new packet should
-    #: have.
+    #: [species, node]: attempts per column, in cm^2.
     attempts: Floats = np.zeros((0, 0))
+    #: [species, node]: the logarithm of the weight that a new packet should have.
     log_weights: Floats = np.zeros((0, 0))
     #: [node]: the logarithm of the nucleons in a typical primary packet.
     log_nucleons: Floats = np.zeros(0)
-    #: Those of antiprotons.yields, or none.
+    #: The two tables of antiprotons.yields. They are empty in a run without antiprotons.
     antiproton_shares: Floats = np.zeros((0, 0))
     antiproton_outcomes: Array = np.zeros((0, 2, 2), np.float32)

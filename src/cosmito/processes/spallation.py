@@ -1,6 +1,6 @@
 """The cross sections for a nucleus to be destroyed on hydrogen or helium, and to give each fragment.
 
-All are in millibarn, of the kinetic energy per nucleon in GeV.
+All are in millibarn, as functions of the kinetic energy per nucleon in GeV.
 """
 
 import functools
@@ -11,14 +11,15 @@ import numpy as np
 
 from cosmito.core.arrays import Array, Floats
 from cosmito.core.isotopes import CAPTURES
-from cosmito.core.species import NUCLEI, SPECIES, Species, species_named
+from cosmito.core.species import CHARGE_NUMBERS, NUCLEI, SPECIES, Species, species_named
 
 #: Below this energy a nucleus is taken not to collide, since nearly all stop first.
 LOWEST = 0.01
-#: Fragments made below the first energy are rough, since few channels have measured thresholds. Below the
-#: second, nuclei may pick up electrons and capture them.
-_ROUGH, _ATTACHING = 0.1, 0.3
-#: The energies of `fragmentation`, whose ends are held beyond them.
+#: The yields of fragments are uncertain below this energy, since few channels have measured thresholds.
+_UNCERTAIN_BELOW = 0.1
+#: Below this energy, nuclei may pick up electrons and capture them.
+_CAPTURE_BELOW = 0.3
+#: The energies at which `fragmentation` is tabulated. Its cross sections are constant beyond the ends.
 ENERGIES = np.logspace(-2, 2, 121)
 TARGETS = (species_named("proton"), species_named("He4"))
 
@@ -32,7 +33,9 @@ def rough_below() -> Floats:
     capturing = {*CAPTURES, *CAPTURES.values()}
     return np.array(
         [
-            kind.mass_number * (kind.mass_number > 1) * (_ATTACHING if kind.name in capturing else _ROUGH)
+            kind.mass_number
+            * (kind.mass_number > 1)
+            * (_CAPTURE_BELOW if kind.name in capturing else _UNCERTAIN_BELOW)
             for kind in SPECIES
         ]
     )
@@ -41,8 +44,8 @@ def rough_below() -> Floats:
 def rough_warning(names: list[str]) -> str:
     return (
         f"At the lowest energies, {', '.join(names[:5])}{', ...' * (len(names) > 5)} may be far off. Few cross "
-        f"sections for fragments are measured below {_ROUGH} GeV per nucleon, and the capture of electrons, which "
-        f"matters below {_ATTACHING} GeV per nucleon, is left out. Start from a higher energy."
+        f"sections for fragments are measured below {_UNCERTAIN_BELOW} GeV per nucleon, and the capture of electrons, "
+        f"which matters below {_CAPTURE_BELOW} GeV per nucleon, is left out. Start from a higher energy."
     )
 
 
@@ -113,16 +116,18 @@ def fragmentation() -> Channels:
             np.array([codes[z, a] for z, a in file[name].tolist()]) for name in ("parents", "fragments")
         )
         logarithms = np.cumsum(file["steps"], axis=1)
-    coarse, place = 1e-7 * np.exp(logarithms / 1000) * (logarithms > 0), np.linspace(0, 40, len(ENERGIES))
-    node = np.minimum(place.astype(int), 39)
-    on_hydrogen = coarse[:, node] + (place - node) * (coarse[:, node + 1] - coarse[:, node])
-    charges = np.array([kind.charge_number for kind in SPECIES])
-    factor = _helium_factor(charges[parents, None], charges[fragments, None], ENERGIES)
+    coarse, position = 1e-7 * np.exp(logarithms / 1000) * (logarithms > 0), np.linspace(0, 40, len(ENERGIES))
+    node = np.minimum(position.astype(int), 39)
+    on_hydrogen = coarse[:, node] + (position - node) * (coarse[:, node + 1] - coarse[:, node])
+    factor = _helium_factor(CHARGE_NUMBERS[parents, None], CHARGE_NUMBERS[fragments, None], ENERGIES)
     return Channels(parents, fragments, np.array([on_hydrogen, on_hydrogen * factor]))
 
 
 def _helium_factor(parent: Array, fragment: Array, per_nucleon: Floats) -> Floats:
-    """Ferrando et al. 1988, of the two charges. It is held and capped, since it diverges beyond its data."""
+    """The cross section on helium over that on hydrogen, given the two charge numbers (Ferrando et al. 1988).
+
+    The fit diverges beyond its data, so its arguments and its value are limited.
+    """
     x = np.clip(per_nucleon, 0.43, 1.51)
     slope, shift = 0.1601 - 0.2199 * x + 0.08903 * x * x, 0.4018 + 5.6054 * x - 1.9587 * x * x
     offset = (1.1991 * np.log(np.minimum(parent, 26)) - 2.9063) * shift

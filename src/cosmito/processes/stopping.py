@@ -8,11 +8,21 @@ import numpy as np
 
 from cosmito.core.arrays import Floats
 from cosmito.core.constants import ELECTRON_MASS, ELECTRON_RADIUS, ELECTRON_REST_ENERGY, MEV, SPEED_OF_LIGHT
-from cosmito.core.species import Species
-from cosmito.processes.base import LEPTONS, Formula
+from cosmito.core.species import COMMON, SPECIES, Species
+from cosmito.processes.base import LEPTONS, Formula, Interaction, Process
 
 #: The lowest kinetic energy per nucleon at which the losses are good to about 10%.
 LOWEST_ENERGY = 0.1 * MEV
+
+
+class StoppingProcess(Process):
+    """A loss to electrons. It acts on every species, and `rare_interactions` serves for the common ones too."""
+
+    species = SPECIES
+    lowest_energy = LOWEST_ENERGY
+
+    def interactions(self, temperatures: tuple[float, ...]) -> list[Interaction]:
+        return [each for species in COMMON for each in self.rare_interactions(species)]
 
 
 class Projectile(NamedTuple):
@@ -65,7 +75,8 @@ def stopping_power(species: Species, loss_function: Callable[[Projectile], Float
     """The energy lost per second and per target in unit volume, given the loss function (energy x area).
 
     The formulas fail, and in the end change sign, as the particle slows to the speed of the target
-    electrons. There the drag is made proportional to the speed, so the power to the kinetic energy.
+    electrons. There the drag is made proportional to the speed, so that the power is proportional to the
+    kinetic energy.
     """
     slowest = 1e-3 * MEV if species in LEPTONS else species.nucleons * LOWEST_ENERGY
 

@@ -17,9 +17,8 @@ _THRESHOLD_NODE, _CELLS = 5 * NODES_PER_DECADE, 15 * NODES_PER_DECADE
 EVEN_MOMENTA = 0.77653 * np.logspace(-5, 10, _CELLS + 1) * GEV / SPEED_OF_LIGHT
 LOG_FIRST_MOMENTUM = math.log(EVEN_MOMENTA[0])
 
-#: Above that threshold, the cross section of hydrogen rises as a cube and that of helium jumps, so cells are
-#: cut into 4, 16, 64 and 256 parts. Each pair is a number of cells above it, and the nodes that each of them
-#: gains.
+#: Above that threshold, the cross section of hydrogen rises as a cube and that of helium jumps, so cells are cut into
+#: 4, 16, 64 and 256 parts. Each pair is a number of cells above it, and the nodes that each of them gains.
 _REFINEMENTS = ((16.0, 3.0), (4.0, 12.0), (1.0, 48.0), (0.25, 192.0))
 
 
@@ -37,11 +36,11 @@ MOMENTA = _momenta()
 @inline
 def place_among_momenta(momentum: float) -> float:
     """The fractional index of a momentum in MOMENTA, which may lie beyond its ends."""
-    place = (maths.log(momentum) - LOG_FIRST_MOMENTUM) * NODES_PER_LOG
-    above = place - _THRESHOLD_NODE
+    position = (maths.log(momentum) - LOG_FIRST_MOMENTUM) * NODES_PER_LOG
+    above = position - _THRESHOLD_NODE
     for cells, gain in _REFINEMENTS:
-        place += gain * maths.clamp(above, 0.0, cells)
-    return place
+        position += gain * maths.clamp(above, 0.0, cells)
+    return position
 
 
 #: One process acting on one species through one target.
@@ -66,8 +65,7 @@ class ProcessTables(NamedTuple):
     #: [term, node] per unit of target: -d(ln p)/dt for a continuous loss, collisions per second otherwise.
     rates: Floats = np.zeros((0, len(MOMENTA)))
     products: Array = np.zeros(0, PRODUCT)
-    #: [product, node]: the mean fraction of the parent's kinetic energy that goes to the product per
-    #: collision.
+    #: [product, node]: the mean fraction of the parent's kinetic energy that goes to the product per collision.
     product_shares: Floats = np.zeros((0, len(MOMENTA)))
     #: [row, node, quantile], as processes.outcomes reads it.
     outcomes: Array = np.zeros((0, 2, 2), np.float32)

@@ -33,7 +33,7 @@ def tabulate(
             for rank, interaction in enumerate(group):
                 if kind in interaction.species:
                     builder.add(index, kind, interaction, numbers[index], rank)
-    for kind in (kind for kind in RARE if kind in species):  # whose formulas are quick
+    for kind in (kind for kind in RARE if kind in species):  # their formulas are too quick to need the cache
         for index, process in enumerate(processes):
             own = _evaluate(group := process.interactions_of(kind, temperatures))
             for rank, interaction in enumerate(group):
@@ -53,7 +53,7 @@ def _with_products(species: Sequence[Species], interactions: Sequence[Interactio
 def _numbers(
     process: Process, group: Sequence[Interaction], temperatures: tuple[float, ...]
 ) -> dict[str, Array]:
-    """What `_evaluate` gives, from the disk if it can be."""
+    """The result of `_evaluate`, read from the cache on disk if it is there."""
     sees_light = any(target >= Target.BLACKBODY for interaction in group for target in interaction.targets)
     light = [float(temperature) for temperature in temperatures] if sees_light else None
     key = (source_digest(type(process).__module__), process.describe(), repr(process), light)

@@ -13,8 +13,8 @@ from cosmito.errors import RangeWarning, warn
 from cosmito.processes.base import Process
 
 #: A source that ends at the limit of a model stays within it, whatever the rounding.
-_SLACK = 1e-6
-_SLAB = 16384
+_TOLERANCE = 1e-6
+_CHUNK = 16384
 
 
 @functools.lru_cache(maxsize=16)
@@ -25,14 +25,16 @@ def valid_ranges(processes: tuple[Process, ...]) -> Floats:
 
 
 def outside_range(ranges: Floats, species: Array | int, kinetic: Floats) -> Array:
-    return (kinetic < ranges[species, 0] * (1 - _SLACK)) | (kinetic > ranges[species, 1] * (1 + _SLACK))
+    return (kinetic < ranges[species, 0] * (1 - _TOLERANCE)) | (
+        kinetic > ranges[species, 1] * (1 + _TOLERANCE)
+    )
 
 
 def range_text(ranges: Floats, code: int) -> str:
     """The valid range of one species, in words."""
 
     def energy(value: float) -> str:
-        power = int(np.clip(np.log10(value / EV * (1 + _SLACK)) // 3, 0, 5))
+        power = int(np.clip(np.log10(value / EV * (1 + _TOLERANCE)) // 3, 0, 5))
         return f"{value / EV / 1e3**power:.3g} {('', 'k', 'M', 'G', 'T', 'P')[power]}eV"
 
     low, high = ranges[code]
@@ -58,13 +60,13 @@ def warn_outside_range(
     """
     ranges = valid_ranges(tuple(processes))
     packets, energy = np.zeros((2, len(SPECIES), 2))
-    for start in range(0, len(records), _SLAB):
-        slab = records[start : start + _SLAB]
-        species, kinetic = slab["species"].astype(np.intp), kinetic_energies(slab)
+    for start in range(0, len(records), _CHUNK):
+        chunk = records[start : start + _CHUNK]
+        species, kinetic = chunk["species"].astype(np.intp), kinetic_energies(chunk)
         kind = 2 * species + outside_range(ranges, species, kinetic)
-        counted = np.ones(len(slab)) if chosen is None else chosen[start : start + _SLAB]
+        counted = np.ones(len(chunk)) if chosen is None else chosen[start : start + _CHUNK]
         packets += np.bincount(kind, counted, packets.size).reshape(-1, 2)
-        energy += np.bincount(kind, counted * slab["weight"] * kinetic, energy.size).reshape(-1, 2)
+        energy += np.bincount(kind, counted * chunk["weight"] * kinetic, energy.size).reshape(-1, 2)
     if not np.any(energy[:, 1] > negligible * energy.sum(axis=1)):
         return False
     count, everything = int(packets[:, 1].sum()), int(packets.sum())
