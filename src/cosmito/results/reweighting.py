@@ -14,8 +14,9 @@ from cosmito.core.species import species_named
 from cosmito.errors import InputError, warn
 from cosmito.results.contents import SnapshotModel
 from cosmito.sources import spectra
+from cosmito.sources.sampler import SpectrumSampler
 from cosmito.sources.source import STRENGTHS
-from cosmito.sources.spectra import Spectrum, SpectrumSampler
+from cosmito.sources.spectra import Spectrum
 
 _SPECTRA = {
     "power_law": spectra.PowerLaw,

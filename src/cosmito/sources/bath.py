@@ -21,15 +21,16 @@ from cosmito.core.species import (
     speed,
 )
 from cosmito.errors import InputError, choose
+from cosmito.sources.sampler import SpectrumSampler
 from cosmito.sources.source import EMITTER, SourceModel, checked_sampling
-from cosmito.sources.spectra import SpectrumModel, SpectrumSampler
+from cosmito.sources.spectra import SpectrumModel
 from cosmito.text import readable
 from cosmito.text.docstrings import fill_docstring
 
 INTENSITY = units.Dimension((u.erg * u.cm**2 * u.s * u.sr) ** -1, "an intensity", "1 / (GeV cm2 s sr)")
 PER_RIGIDITY = units.Dimension((u.V * u.cm**2 * u.s * u.sr) ** -1, "one per rigidity", "1 / (GV m2 s sr)")
-#: C, E0, a and b of C E^a / (E + E0)^b, and the usual end; all in eV, with the intensity per eV, cm^2, s and
-#: sr.
+#: C, E0, a and b of the intensity C E^a / (E + E0)^b (Padovani et al. 2018), and the default maximum energy.
+#: Energies are in eV, and the intensity is per eV, cm^2, s and sr.
 _INTERSTELLAR = {
     "low": (2.4e15, 650e6, 0.1, 2.8, 1e15),
     "high": (2.4e15, 650e6, -0.8, 1.9, 1e15),
@@ -66,10 +67,8 @@ class Bath:
         sampling_index: float = -1,
         packet_share: float = 1,
     ) -> None:
-        kind, (energies, dimension) = (
-            species_named(species),
-            units.either(kinetic_energy, "kinetic_energy", units.ENERGY, units.RIGIDITY),
-        )
+        kind = species_named(species)
+        energies, dimension = units.either(kinetic_energy, "kinetic_energy", units.ENERGY, units.RIGIDITY)
         values, per = units.either(intensity, "intensity", INTENSITY, PER_RIGIDITY)
         if (
             energies.ndim != 1
@@ -129,10 +128,8 @@ class Bath:
         Bath
             The spectrum, for the ``sources`` of a ``Simulation``.
         """
-        name, model = (
-            choose(species_named(species).name, ("proton", "electron"), "species"),
-            choose(model, ("low", "high"), "model"),
-        )
+        name = choose(species_named(species).name, ("proton", "electron"), "species")
+        model = choose(model, ("low", "high"), "model")
         scale, knee, rise, fall, end = _INTERSTELLAR[model if name == "proton" else name]
         kind = species_named(name)
         low, high = (

@@ -34,19 +34,23 @@ from cosmito.transport.evaluation import Found, evaluate
 from cosmito.transport.interface import PARALLEL, PERPENDICULAR, STREAMING, TransportModel
 
 #: The layer's thickness is this fraction of the shortest of: the region's size, the wall's radius of curvature, and
-#: the distance that particles diffuse in their loss time or in the run. A flow has an error of first order, and so
-#: counts less.
-_OF_SHORTEST, _OF_FLOW = 0.03, 0.3
-#: And it is at most this fraction of the scale on which the gas varies.
+#: the distance that particles diffuse in their loss time or in the run.
+_OF_SHORTEST = 0.03
+#: This fraction of the distance that they are advected is added to the last, since a flow has an error of first order.
+_OF_FLOW = 0.3
+#: The thickness is also at most this fraction of the scale on which the gas varies.
 _OF_RESOLUTION = 0.3
 #: On a curved wall that field lines graze, the depth counts as at least this much of e.
 _LEAST_DEPTH = 0.3
-#: A bath enters by flight if lambda is above the first fraction of the thickness. The layer is then at most the second
-#: fraction of lambda, the third times K_perp / v, and at least the last fraction of what it was.
-_FLYING, _OF_FREE_PATH, _OF_CROSSING, _THINNEST = 0.1, 0.02, 3.0, 1e-4
+#: A bath enters by free flight if the mean free path lambda is above this fraction of the thickness.
+_FLYING = 0.1
+#: The thickness is then at most these multiples of lambda and of K_perp / v.
+_OF_FREE_PATH, _OF_CROSSING = 0.02, 3.0
+#: But it is never less than this fraction of its usual value.
+_THINNEST = 1e-4
 #: The extrapolation length over lambda, for isotropic scattering.
 _MILNE = 0.71
-_TRIED, _NODES = 512, 16
+_SAMPLES, _NODES = 512, 16
 
 
 @dataclass(frozen=True)
@@ -67,50 +71,52 @@ class Enclosure:
 
 
 class _Layer(NamedTuple):
-    """For each point of the wall."""
+    """The properties of the layer at each point of the wall."""
 
     move: Floats  # from the wall to the sheet
     depth: Floats  # e
     diffusion: Floats  # K_nn
-    drift: Floats  # A, but for flight
+    drift: Floats  # A, without the part that is due to free flight
     flight: Floats  # v b . n, or 0 if the layer is one of diffusion
     extrapolation: Floats
 
     @np.errstate(all="ignore")
     def inflow(self, cosine: Any) -> Floats:
-        """Per area and outside density."""
+        """The rate of injection, per area and per unit of the density outside."""
         drift, depth = self.drift + cosine * self.flight, self.depth + self.extrapolation
         peclet = depth * drift / self.diffusion
         return np.nan_to_num(np.where(abs(peclet) > 1e-9, drift / -np.expm1(-peclet), self.diffusion / depth))
 
 
 class BoundaryLayer:
-    """For the bath at this `index` among the sources, in a run that starts at `start` and lasts `horizon`."""
+    """The layer of the bath at this `index` among the sources, in a run that starts at `start` and lasts `horizon`."""
 
     def __init__(
         self, bath: BathModel, index: int, enclosure: Enclosure, start: float, horizon: float
     ) -> None:
         self._bath, self._index, self._run = bath, index, enclosure
         self._surface = Surface(enclosure.walls[enclosure.walls["reflects"] == 0], *enclosure.box)
-        uniforms, sampler = np.random.default_rng(0).random((5, _TRIED)), bath.sampler
+        uniforms, sampler = np.random.default_rng(0).random((5, _SAMPLES)), bath.sampler
         self._momenta = np.geomspace(sampler.lowest, sampler.highest, _NODES)
         patch = self._surface.draw(uniforms)
         self._thickness = np.array([self._usual_thickness(patch, p, start, horizon) for p in self._momenta])
-        trial = self.blank(sampler.draw(uniforms[3]), start)
+        trial = self._blank_packets(sampler.draw(uniforms[3]), start)
         trial["weight"], trial["pitch_cosine"] = sampler.weight(trial["momentum"]), 2 * uniforms[4] - 1
         self.enter(trial, uniforms)
         #: About how many particles are injected per second, and the least thickness.
         self.rate = float(trial["weight"].mean())
-        self.thinnest = float(self._lengths(patch, self.blank(np.resize(self._momenta, _TRIED), start)).min())
+        self.thinnest = float(
+            self._lengths(patch, self._blank_packets(np.resize(self._momenta, _SAMPLES), start)).min()
+        )
 
-    def blank(self, momenta: Floats, time: float) -> Array:
+    def _blank_packets(self, momenta: Floats, time: float) -> Array:
         records = np.zeros(len(momenta), PACKET)
         records["species"], records["source"] = self._bath.sampler.species.code, self._index
         records["momentum"] = records["birth_momentum"] = momenta
         records["time"] = records["birth_time"] = time
         return records
 
-    def _found(self, records: Array, position: Floats, stretch: float = 1) -> Found:
+    def _evaluate(self, records: Array, position: Floats, stretch: float = 1) -> Found:
         model = self._run.transport.kernel(), self._run.transport.parameters
         return evaluate(
             *model, self._run.gas, records, wrapped(position, *self._run.wrapping), stretch
@@ -120,10 +126,13 @@ class BoundaryLayer:
         return speed(records["momentum"], self._bath.sampler.species.mass)
 
     def _usual_thickness(self, patch: Patch, momentum: float, start: float, horizon: float) -> float:
-        run, records = self._run, self.blank(np.full(_TRIED, momentum), start)
+        run, records = self._run, self._blank_packets(np.full(_SAMPLES, momentum), start)
         position = patch.position + 1e-6 * run.size * patch.inward
-        found, local = self._found(records, position), run.gas.local(wrapped(position, *run.wrapping), start)
-        rate = np.full(_TRIED, 1 / horizon)
+        found, local = (
+            self._evaluate(records, position),
+            run.gas.local(wrapped(position, *run.wrapping), start),
+        )
+        rate = np.full(_SAMPLES, 1 / horizon)
         for term, rates in zip(run.tables.terms, run.tables.rates, strict=True):
             if term["species"] == self._bath.sampler.species.code:
                 rate += np.interp(momentum, MOMENTA, rates) * target_amount(term["target"], local)
@@ -131,23 +140,23 @@ class BoundaryLayer:
         with np.errstate(divide="ignore", invalid="ignore"):
             along, across = np.sqrt(found.values[:2] / abs(rate))
             along = np.minimum(along, self._speeds(records) / abs(rate)) if run.focused else along
-            reach = np.maximum(along, across) + _OF_FLOW * flow / abs(rate)
-        reach = np.minimum(np.where(reach > 0, reach, np.inf), run.size)
-        return _OF_SHORTEST / run.accuracy * float(np.quantile(reach, 0.1))
+            distance = np.maximum(along, across) + _OF_FLOW * flow / abs(rate)
+        distance = np.minimum(np.where(distance > 0, distance, np.inf), run.size)
+        return _OF_SHORTEST / run.accuracy * float(np.quantile(distance, 0.1))
 
     def _lengths(self, patch: Patch, records: Array) -> Floats:
         """How far each point is moved."""
         usual = np.exp(np.interp(np.log(records["momentum"]), np.log(self._momenta), np.log(self._thickness)))
         local = np.minimum(
             _OF_SHORTEST * patch.radial(patch.position)[1],
-            _OF_RESOLUTION * self._found(records, patch.position).resolution,
+            _OF_RESOLUTION * self._evaluate(records, patch.position).resolution,
         )
         return np.minimum(usual, local / self._run.accuracy)
 
     def _layer(self, patch: Patch, records: Array) -> _Layer:
         run, inward, length = self._run, patch.inward, self._lengths(patch, records)[:, None]
         near = patch.position + 1e-3 * length * inward
-        found, velocity = self._found(records, near), self._speeds(records)
+        found, velocity = self._evaluate(records, near), self._speeds(records)
         path, slant = 3 * found.values[PARALLEL] / velocity, np.sum(found.direction * inward, axis=1)
         flies = run.focused & (path > _FLYING * length[:, 0]) & found.field.any(axis=1)
         thin = (
@@ -162,8 +171,10 @@ class BoundaryLayer:
         move = length * np.where(spreads, conormal / np.where(spreads, size, 1), inward)
         drift = found.velocity + self._tensor_drift(records, patch.position + 0.5 * move, 0.1 * length, flies)
         if run.transport.dependence.streams:  # w + (p / 3) dw/dp
-            slope = (self._found(records, near, 1.0001).values[STREAMING] - found.values[STREAMING]) / 1e-4
-            drift += (found.values[STREAMING] + slope / 3)[:, None] * found.direction
+            derivative = (
+                self._evaluate(records, near, 1.0001).values[STREAMING] - found.values[STREAMING]
+            ) / 1e-4
+            drift += (found.values[STREAMING] + derivative / 3)[:, None] * found.direction
         radial, radius = patch.radial(patch.position)
         around = np.sum(np.diagonal(tensor, 0, 1, 2) * patch.walls["curved"], axis=1)
         around -= np.sum(tensor * radial[:, None] * radial[:, :, None], axis=(1, 2))
@@ -183,15 +194,15 @@ class BoundaryLayer:
         run, drift = self._run, np.zeros((len(records), 3))
         varies = run.transport.dependence.position or not run.gas.traits.uniform
         for unit in np.eye(3)[: 3 * varies]:
-            ahead, behind = (self._found(records, position + sign * step * unit) for sign in (1, -1))
+            ahead, behind = (self._evaluate(records, position + sign * step * unit) for sign in (1, -1))
             change = (_diffusing(ahead, flies) - _diffusing(behind, flies)) @ unit
             if run.drifts:
                 change += np.cross(unit, ahead.drift_potential(records) - behind.drift_potential(records))
             drift += change / (2 * step)
         return drift
 
-    def _place(self, records: Array, patch: Patch, position: Floats, amount: Floats) -> None:
-        """`amount` is per area and outside density. A packet that is beyond a wall gets no weight."""
+    def _put_at(self, records: Array, patch: Patch, position: Floats, amount: Floats) -> None:
+        """Set the positions, and scale the weights by an `amount` per area and outside density; by 0 beyond a wall."""
         inside = np.all([depths(wall, position) > 0 for wall in self._run.walls], axis=0)
         records["position"] = records["birth_position"] = position
         records["weight"] *= np.where(inside, self._bath.sampler.total * patch.area * amount, 0)
@@ -203,12 +214,12 @@ class BoundaryLayer:
         gain = _aim_inward(records, layer) if layer.flight.any() else 1.0
         position = patch.position + layer.move
         gain *= layer.depth / np.maximum(patch.depth(position), _LEAST_DEPTH * layer.depth)
-        self._place(records, patch, position, np.nan_to_num(gain * layer.inflow(records["pitch_cosine"])))
+        self._put_at(records, patch, position, np.nan_to_num(gain * layer.inflow(records["pitch_cosine"])))
 
     def fill(self, time: float, uniforms: Floats) -> Array:
         """The packets that the layer lacks at a time, from six rows of uniform numbers. Some may have no weight."""
         sampler, patch, part = self._bath.sampler, self._surface.draw(uniforms), uniforms[3]
-        records = self.blank(sampler.draw(uniforms[4]), time)
+        records = self._blank_packets(sampler.draw(uniforms[4]), time)
         records["weight"] = sampler.weight(records["momentum"]) / len(records)
         records["pitch_cosine"] = 2 * uniforms[5] - 1
         layer = self._layer(patch, records)
@@ -219,7 +230,7 @@ class BoundaryLayer:
                 abs(peclet) > 1e-9, np.expm1((part - 1) * peclet) / np.expm1(-peclet), 1 - part
             )
             lacking *= (peclet > -700) * layer.depth / (layer.depth + layer.extrapolation)
-        self._place(
+        self._put_at(
             records, patch, patch.position + part[:, None] * layer.move, np.nan_to_num(layer.depth * lacking)
         )
         return records
@@ -233,11 +244,16 @@ def _diffusing(found: Found, flies: Array) -> Floats:
 
 
 def _aim_inward(records: Array, layer: _Layer) -> Floats:
-    """Give isotropic packets the sign of mu that enters more, as often as it does. Returns the weights' factors."""
+    """Draw the sign of mu in proportion to its inflow, and return the factors that keep the weights isotropic."""
     forward, backward = layer.inflow(0.7), layer.inflow(-0.7)
-    chance = np.divide(forward, forward + backward, np.full(len(records), 0.5), where=forward + backward > 0)
-    chance, uniform = np.clip(chance, 0.02, 0.98), np.clip((records["pitch_cosine"] + 1.0) / 2, 0, 1)
-    ahead = uniform > 1 - chance
-    aimed = (uniform - 1 + chance) / np.where(ahead, chance, 1 - chance)
+    probability = np.divide(
+        forward, forward + backward, np.full(len(records), 0.5), where=forward + backward > 0
+    )
+    probability, uniform = (
+        np.clip(probability, 0.02, 0.98),
+        np.clip((records["pitch_cosine"] + 1.0) / 2, 0, 1),
+    )
+    ahead = uniform > 1 - probability
+    aimed = (uniform - 1 + probability) / np.where(ahead, probability, 1 - probability)
     records["pitch_cosine"] = np.where(layer.flight != 0, aimed, records["pitch_cosine"])
-    return np.where(layer.flight != 0, 0.5 / np.where(ahead, chance, 1 - chance), 1)
+    return np.where(layer.flight != 0, 0.5 / np.where(ahead, probability, 1 - probability), 1)

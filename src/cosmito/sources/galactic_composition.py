@@ -10,8 +10,9 @@ from cosmito.core.arrays import Dimensional
 from cosmito.core.models import model_of
 from cosmito.core.species import PER_VOLT, species_in, species_named
 from cosmito.errors import InputError
+from cosmito.sources.sampler import SpectrumSampler
 from cosmito.sources.source import Source
-from cosmito.sources.spectra import PowerLaw, SpectrumSampler
+from cosmito.sources.spectra import PowerLaw
 from cosmito.text.docstrings import fill_docstring
 
 #: dN/dR at 10 GV relative to oxygen, and its index: a fit to AMS-02 with the default of transport.galactic.
@@ -27,8 +28,8 @@ COMPOSITION = {
     "S32": (0.03049, -2.38),
     "Fe56": (0.2048, -2.38),
 }
-#: Nuclei get packets in proportion to their abundance, but for these. Carbon has more for the sake of B/C.
-_SHARES = {"proton": 1.0, "He4": 1.0, "C12": 1.7}
+#: A nucleus's packet_share is its abundance, except for these. Carbon has more for the sake of B/C.
+_PACKET_SHARES = {"proton": 1.0, "He4": 1.0, "C12": 1.7}
 
 
 @fill_docstring
@@ -79,20 +80,15 @@ def galactic_sources(
     for name, (abundance, index) in COMPOSITION.items():
         kind, spectrum = species_named(name), PowerLaw(index, *ends)
         sampler, per_volt = SpectrumSampler(model_of(spectrum), kind, -1), kind.charge_number * PER_VOLT
+        # This is dN/dR at 10 GV for one particle, times ln(maximum / minimum), which cancels between the nuclei.
         at_10_gv = (
             sampler.weight(np.array([sampler.lowest])).item()
             * (1e10 * per_volt / sampler.lowest) ** index
             / sampler.lowest
             * per_volt
         )
-        parts.append(
-            (
-                kind,
-                spectrum,
-                abundance * sampler.mean_energy / at_10_gv,
-                _SHARES.get(name, abundance),
-            )
-        )
+        relative_power = abundance * sampler.mean_energy / at_10_gv
+        parts.append((kind, spectrum, relative_power, _PACKET_SHARES.get(name, abundance)))
     total = sum(part[2] for part in parts)
     sources = [
         Source(

@@ -52,17 +52,8 @@ class _SupernovaeModel(DistributionModel):
         return disc_density(np.hypot(x, y), z, self.radius, _LENGTH, self.scale_height, _POWER)
 
     def extent(self) -> Floats:
-        return np.array(
-            [
-                0,
-                0,
-                0,
-                self.radius,
-                self.radius,
-                2 * self.scale_height,
-                min(self.scale_height, 0.3 * self.radius),
-            ]
-        )
+        half_widths = self.radius, self.radius, 2 * self.scale_height
+        return np.array([0, 0, 0, *half_widths, min(self.scale_height, 0.3 * self.radius)])
 
     def describe(self) -> dict[str, Any]:
         return {

@@ -55,11 +55,8 @@ class GasWeighted(Distribution):
         if isinstance(gas, FileGas):
             frame = model_of(gas).frame
             assembly = Assembly(frame.output(), frame.options)
-            leaves, cells, length = (
-                assembly.tree.leaves,
-                assembly.cells,
-                model_of(assembly.cells).scales.length,
-            )
+            leaves, cells = assembly.tree.leaves, assembly.cells
+            length = model_of(cells).scales.length
         elif isinstance(gas, GridGas):
             grid = model_of(gas)
             shape = tuple(grid.layer.indices[mesh.SHAPE :][:3])
@@ -114,8 +111,10 @@ class _WeightedCells(DistributionModel):
         if (phi := axis_of(system, "phi")) is not None:
             turn[phi], fractions[phi] = np.divmod(copies * fractions[phi], 1)
         measures = faces[:, 0] + fractions * (faces[:, 1] - faces[:, 0])
-        places = [from_volume_measure(system, axis, measure) for axis, measure in enumerate(measures)]
-        return cartesian_positions(system, (places + turn * math.tau / copies).T)
+        coordinate_values = [
+            from_volume_measure(system, axis, measure) for axis, measure in enumerate(measures)
+        ]
+        return cartesian_positions(system, (coordinate_values + turn * math.tau / copies).T)
 
     @functools.cached_property
     def _tiles(self) -> tuple[list[Floats], Array]:
@@ -138,10 +137,12 @@ class _WeightedCells(DistributionModel):
 
     def density(self, position: Floats) -> Floats:
         (edges, tiles), domain, system = self._tiles, self.domain, self.domain.coordinates
-        places = own_coordinates(system, position).copy()
+        coordinate_values = own_coordinates(system, position).copy()
         if (phi := axis_of(system, "phi")) is not None:
-            places[:, phi] = domain.low[phi] + (places[:, phi] - domain.low[phi]) % (math.tau / domain.copies)
-        measures = [volume_measure(system, axis, places[:, axis]) for axis in range(3)]
+            coordinate_values[:, phi] = domain.low[phi] + (coordinate_values[:, phi] - domain.low[phi]) % (
+                math.tau / domain.copies
+            )
+        measures = [volume_measure(system, axis, coordinate_values[:, axis]) for axis in range(3)]
         pieces = np.array([np.searchsorted(x, each) - 1 for x, each in zip(edges, measures, strict=True)])
         rows = np.flatnonzero(np.all((pieces >= 0) & (tiles.shape > pieces.T).T, axis=0))
         tile, cells, volume = tiles[tuple(pieces[:, rows])], [], domain.copies
@@ -153,7 +154,7 @@ class _WeightedCells(DistributionModel):
         return found
 
     def extent(self) -> Floats:
-        """From where its packets lie."""
+        """It is estimated from a sample of positions."""
         low, high = np.quantile(self.draw(np.random.default_rng(0).random((4, 4096))), [0.01, 0.99], axis=0)
         return np.array([*(low + high) / 2, *(high - low) / 2, 0.1 * np.min(high - low)])
 

@@ -1,6 +1,5 @@
-"""How a source's strength changes in time, and how long it holds back each momentum."""
+"""How a source's strength changes in time, and when its packets are born as a result."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,57 +7,18 @@ import numpy as np
 from cosmito.core import units
 from cosmito.core.arrays import Floats
 from cosmito.core.fingerprint import array_digest, describe_function
-from cosmito.errors import CosmitoError, InputError
+from cosmito.errors import InputError
+from cosmito.sources.user_functions import non_negative_values
 
-#: The fractions of the packets that go by the strength, evenly in time, and evenly in the logarithm of their last age.
-#: The last two serve particles that cool or escape, of which only the recent ones are left.
+#: The fractions of the packets that are born in proportion to the strength, uniformly in time, and uniformly in the
+#: logarithm of their final age. The last two serve particles that cool or escape, of which only recent ones are left.
 _BY_STRENGTH, _EVEN, _RECENT = 0.4, 0.3, 0.3
 #: Ages below this fraction of the whole time count alike.
 _YOUNGEST = 0.01
-#: Where a function is found to be 0, a brief pulse may have been missed. Such times get this much of the usual share.
-_IN_CASE = 0.03
+#: Where a function is found to be 0, a brief pulse may have been missed.
+#: Such times get this fraction of the usual number of packets.
+_WHILE_OFF = 0.03
 _NODES = 1024
-
-
-def non_negative_values(function: Callable[[Any], Any], inputs: Floats, name: str, unit: str) -> Floats:
-    """A user's function of one CGS float at each input: in one call if it takes arrays."""
-
-    def converted(found: Any) -> Any:
-        if isinstance(found, float):  # a function of one value may be called millions of times
-            return found
-        if name == "delay":
-            return units.in_cgs(found, name, units.TIME)
-        return np.asarray(
-            units.as_quantity(
-                np.float64(found) if isinstance(found, bool | np.bool_) else found, name
-            ).to_value(""),
-            float,
-        )
-
-    def at_once() -> Floats | None:
-        try:
-            return np.broadcast_to(converted(function(inputs)), inputs.shape)
-        except Exception:  # written for one value, with `math` or `if`
-            return None
-
-    try:
-        with np.errstate(all="ignore"):
-            ends, values = [converted(function(float(each))) for each in inputs[[0, -1]]], at_once()
-            if values is None or not np.allclose(values[[0, -1]], ends, rtol=1e-12, atol=0):
-                values = np.array([converted(function(each)) for each in inputs.tolist()]).reshape(
-                    inputs.shape
-                )
-    except CosmitoError:
-        raise
-    except Exception as error:
-        raise InputError(
-            f"The function for {name} must take one value in {unit}, and return one: {error!r}"
-        ) from None
-    for index in np.flatnonzero(~np.isfinite(values) | (values < 0))[:1]:
-        raise InputError(
-            f"{name} is {values[index]:.6g} at {inputs[index]:.6g} {unit}. It must be finite, and not negative."
-        )
-    return values
 
 
 class Schedule(NamedTuple):
@@ -76,10 +36,10 @@ class Schedule(NamedTuple):
         return np.interp(time, self.times, self.integral)
 
     def time_at(self, fraction: Floats) -> tuple[Floats, Floats]:
-        """Also the time per fraction there."""
+        """The time by which this fraction of the packets is born, and its derivative with respect to the fraction."""
         row = np.clip(np.searchsorted(self.packets, fraction) - 1, 0, len(self.times) - 2)
-        pace = (self.times[row + 1] - self.times[row]) / (self.packets[row + 1] - self.packets[row])
-        return self.times[row] + pace * (fraction - self.packets[row]), pace
+        derivative = (self.times[row + 1] - self.times[row]) / (self.packets[row + 1] - self.packets[row])
+        return self.times[row] + derivative * (fraction - self.packets[row]), derivative
 
 
 class History:
@@ -108,10 +68,10 @@ class History:
         """Whether a stretch of time reaches past an end of the table at which the source is on."""
         if self._function is not None:
             return False
-        slack = 1e-9 * (end - start)
+        tolerance = 1e-9 * (end - start)
         return bool(
             np.any(
-                np.array([start < self.times[0] - slack, end > self.times[-1] + slack])
+                np.array([start < self.times[0] - tolerance, end > self.times[-1] + tolerance])
                 * self.factors[[0, -1]]
             )
         )
@@ -122,7 +82,7 @@ class History:
         return {"points": len(self.times), "digest": array_digest(self.times, self.factors)}
 
     def schedule(self, edges: Floats) -> Schedule:
-        """From the first to the last of the times `edges`, which are kept."""
+        """The schedule from the earliest to the latest of the times `edges`, all of which are among its nodes."""
         start, end = edges.min(), edges.max()
         near_ends = (end - start) * np.geomspace(1e-9, 1, _NODES)
         given = self.times[(self.times > start) & (self.times < end)]
@@ -135,11 +95,11 @@ class History:
         )
         widths, middles = np.diff(times), (times[1:] + times[:-1]) / 2
         factors = self(middles)
-        lit = widths * np.where(factors > 0, 1, 1e-9 if self._function is None else _IN_CASE)
-        parts = widths * factors, lit, lit / (end - middles + _YOUNGEST * (end - start))
-        shares = sum(
-            share * part / (part.sum() or 1)
-            for share, part in zip((_BY_STRENGTH, _EVEN, _RECENT), parts, strict=True)
+        active = widths * np.where(factors > 0, 1, 1e-9 if self._function is None else _WHILE_OFF)
+        parts = widths * factors, active, active / (end - middles + _YOUNGEST * (end - start))
+        fractions = sum(
+            fraction * part / (part.sum() or 1)
+            for fraction, part in zip((_BY_STRENGTH, _EVEN, _RECENT), parts, strict=True)
         )
-        packets = np.append(0, np.cumsum(shares))
+        packets = np.append(0, np.cumsum(fractions))
         return Schedule(times, packets / packets[-1], np.append(0, np.cumsum(parts[0])))

@@ -1,4 +1,4 @@
-"""Where packets are wanted: a user's function, or the chance of being in a region when it is looked at.
+"""Where packets are wanted: a user's function, or the probability of being in a region at a snapshot.
 
 Each is a kernel with the arguments of a transport kernel. It puts the importance, over its mean where the
 primaries are born, in the first row of `lanes.trial`.
@@ -32,18 +32,18 @@ from cosmito.transport.interface import TRANSPORT_KERNEL, TransportModel
 
 #: A function may give 0, but roulette must leave some packets everywhere: one in this many of the primaries.
 _RAREST_IF_GIVEN = 1000.0
-#: The same for a region, and the most packets that it makes of one.
+#: The same limit for a region, and the most packets into which a region may split one primary.
 _RAREST, _COMMONEST = 30.0, 1e5
 #: The Gaussian exp(-q) gives way to (1 + q / this)^-this, so that a coefficient which is misjudged cannot
 #: make the packets multiply without bound.
 _TAIL = 12.0
 #: A region's variance along an axis, over its half-width squared.
 _FILLING = 0.35
-_NODES, _TRIED = 31, 256
+_NODES, _SAMPLES = 31, 256
 _MOMENTA = np.geomspace(MOMENTA[0], MOMENTA[-1], _NODES)
 _LOG_FIRST, _PER_LOG = math.log(MOMENTA[0]), (_NODES - 1) / math.log(MOMENTA[-1] / MOMENTA[0])
 # Where things are in a region's parameters. TABLES is [species, node, (ln K, ln of the mean at birth)].
-_CENTRE, _VARIANCE, _FIRST_LOOK, _LAST_LOOK, _LEAST, _MOST, _TABLES = 0, 3, *range(6, 11)
+_CENTRE, _VARIANCE, _FIRST_SNAPSHOT, _LAST_SNAPSHOT, _LEAST, _MOST, _TABLES = 0, 3, *range(6, 11)
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,8 @@ class Circumstances:
     wrapping: tuple[Floats, Floats]
     #: A sample of the packets as they start.
     births: Array
-    #: When the packets are looked at; none in a steady state.
-    looks: Sequence[float]
+    #: The times of the snapshots. There are none in a steady state.
+    snapshot_times: Sequence[float]
     #: The codes of the run's species.
     species: Sequence[int]
 
@@ -65,18 +65,18 @@ class Circumstances:
 class Importance(ABC):
     @abstractmethod
     def kernel(self) -> Any:
-        """Compiled as a transport kernel is."""
+        """The compiled function, which has the signature of a transport kernel."""
 
     @abstractmethod
     def parameters(self, run: Circumstances) -> Floats:
-        """The kernel's, for one run."""
+        """The kernel's parameters for one run."""
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:
-        """As JSON-ready data."""
+        """The importance as JSON-ready data."""
 
     def values(self, parameters: Floats, wrapping: tuple[Floats, Floats], records: Array) -> Floats:
-        """At the packets. No importance reads the gas, so their times need not be any that it has."""
+        """The importance of each packet. No importance reads the gas, so their times need not be any that it has."""
         position = wrapped(records["position"], *wrapping)
         return evaluate(self.kernel(), parameters, None, records, position).values[0]
 
@@ -141,25 +141,27 @@ class RegionImportance(Importance):
         return specialised(_of_region, TRANSPORT_KERNEL)
 
     def parameters(self, run: Circumstances) -> Floats:
-        looks = (run.looks[0], run.looks[-1]) if run.looks else (math.inf, math.inf)
+        snapshot_times = (
+            (run.snapshot_times[0], run.snapshot_times[-1]) if run.snapshot_times else (math.inf, math.inf)
+        )
         tables = np.zeros((len(SPECIES), _NODES, 2))
-        head = [*self.region.centre, *_FILLING * self.region.half_widths**2, *looks]
+        head = [*self.region.centre, *_FILLING * self.region.half_widths**2, *snapshot_times]
         if len(run.births):
-            codes, shape = np.array(run.species), (len(run.species), _NODES, _TRIED)
-            tried = np.empty(shape, PACKET)
-            tried[:] = run.births[np.arange(_TRIED) * len(run.births) // _TRIED]
-            tried["species"], tried["momentum"] = codes[:, None, None], _MOMENTA[:, None]
-            along = np.random.default_rng(0).random((_TRIED, 1))
-            between = (tried["position"] + along * (self.region.centre - tried["position"])).reshape(-1, 3)
+            codes, shape = np.array(run.species), (len(run.species), _NODES, _SAMPLES)
+            sample = np.empty(shape, PACKET)
+            sample[:] = run.births[np.arange(_SAMPLES) * len(run.births) // _SAMPLES]
+            sample["species"], sample["momentum"] = codes[:, None, None], _MOMENTA[:, None]
+            along = np.random.default_rng(0).random((_SAMPLES, 1))
+            between = (sample["position"] + along * (self.region.centre - sample["position"])).reshape(-1, 3)
             model = run.transport.kernel(), run.transport.parameters
-            found = evaluate(*model, run.gas, tried.ravel(), wrapped(between, *run.wrapping)).finite()
+            found = evaluate(*model, run.gas, sample.ravel(), wrapped(between, *run.wrapping)).finite()
             fastest = np.linalg.eigvalsh(np.nan_to_num(found.tensor).reshape(*shape, 3, 3).mean(axis=2))[
                 ..., 2
             ]
             tables[codes, :, 0] = np.log(np.clip(np.nan_to_num(fastest), 1, 1e100))
             unscaled = np.array([*head, 0, math.inf, *tables.ravel()])
             tables[codes, :, 1] = np.log(
-                self.values(unscaled, run.wrapping, tried.ravel()).reshape(shape).mean(axis=2) + 1e-300
+                self.values(unscaled, run.wrapping, sample.ravel()).reshape(shape).mean(axis=2) + 1e-300
             )
         return np.array([*head, 1 / _RAREST, _COMMONEST, *tables.ravel()])
 
@@ -171,14 +173,14 @@ class RegionImportance(Importance):
 def _of_region(lanes: Record, probe: Record, numbers: Floats) -> None:
     _look_up(lanes, probe, numbers)
     (cx, cy, cz), (vx, vy, vz) = _triple(numbers, _CENTRE), _triple(numbers, _VARIANCE)
-    first, last = numbers[_FIRST_LOOK], numbers[_LAST_LOOK]
+    first, last = numbers[_FIRST_SNAPSHOT], numbers[_LAST_SNAPSHOT]
     least, most = numbers[_LEAST], numbers[_MOST]
-    if last == math.inf:  # the chance of ever arriving
+    if last == math.inf:  # the probability of ever arriving
         for lane in range(probe.count):
             x, y, z = load(probe.position, lane)
             scaled = (x - cx) ** 2 / vx + (y - cy) ** 2 / vy + (z - cz) ** 2 / vz
             lanes.trial[0, lane] = -0.5 * maths.log(1 + scaled)
-    else:  # of the looks to come, the one at which the chance is greatest
+    else:  # the probability at the future snapshot for which it is greatest
         for lane in range(probe.count):
             x, y, z = load(probe.position, lane)
             xx, yy, zz = (x - cx) ** 2, (y - cy) ** 2, (z - cz) ** 2
@@ -206,9 +208,9 @@ def _look_up(lanes: Record, probe: Record, numbers: Floats) -> None:
             (maths.log(lanes.momentum[lane]) - _LOG_FIRST) * _PER_LOG, 0.0, _NODES - 1.000001
         )
     for lane in range(probe.count):
-        species, place = 0, lanes.trial[0, lane]
+        species, node = 0, lanes.trial[0, lane]
         while lanes.mass[lane] != MASSES[species] or lanes.charge[lane] != CHARGES[species]:
             species += 1
-        row, above = _TABLES + 2 * (species * _NODES + int(place)), place - int(place)
+        row, above = _TABLES + 2 * (species * _NODES + int(node)), node - int(node)
         for k in range(2):
             lanes.trial[1 + k, lane] = numbers[row + k] + above * (numbers[row + k + 2] - numbers[row + k])

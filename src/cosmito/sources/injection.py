@@ -12,8 +12,8 @@ from cosmito.numerics import random
 from cosmito.sources.boundary_layer import BoundaryLayer
 from cosmito.sources.history import Schedule
 from cosmito.sources.paths import positions_along
+from cosmito.sources.sampler import SpectrumSampler
 from cosmito.sources.source import EMITTER, SourceModel
-from cosmito.sources.spectra import SpectrumSampler
 
 #: Rows of a primary's random numbers; the position takes four.
 _TIME, _MOMENTUM, _ALLOCATION, _PITCH, _POSITION = range(5)
@@ -35,7 +35,7 @@ class Injection:
 
     Each emitter has a run of consecutive ids, whose birth times fall one in each slice of the time that it is on.
     The slices are equal unless it has a history. In a `steady` state the span is one second, so that weights are
-    particles per second. `layers` holds that of each bath, by its place among the sources.
+    particles per second. `layers` holds the boundary layer of each bath, by its index among the sources.
     """
 
     def __init__(
@@ -82,7 +82,7 @@ class Injection:
         expected = self._fractions() * span.primaries
         self._count = self._round(expected)
         self._first_id = span.first_id + np.cumsum(self._count) - self._count
-        # An emitter that is due less than one packet gets one by chance, and weighs more for it.
+        # An emitter that is due less than one packet gets one with that probability, and a greater weight.
         divisor = np.where(expected >= 1, np.maximum(self._count, 1), expected)
         self._weight = np.divide(self.particles, divisor, out=np.zeros_like(divisor), where=divisor > 0)
         #: For each emitter with a delay, the times at which its packets are released, in order, and their numbers.
@@ -99,25 +99,24 @@ class Injection:
         order = np.argsort(times, kind="stable")
         return times[order], order
 
-    def _times(self, emitter: Array, place: Floats) -> tuple[Floats, Any]:
-        """The times at these places among the emitters' slices, and the factors that a history puts on the weights."""
-        time = self._on[emitter] + place * (self._duration[emitter] / self._count[emitter])
+    def _times(self, emitter: Array, slice_position: Floats) -> tuple[Floats, Any]:
+        """The times at these fractional numbers of slices, and the factors that a history puts on the weights."""
+        time = self._on[emitter] + slice_position * (self._duration[emitter] / self._count[emitter])
         factor = np.ones(len(time)) if self._schedules else 1.0
         for number in self._schedules.keys() & set(
             np.unique(self._source[emitter]).tolist() if self._schedules else ()
         ):
-            rows, schedule, history = (
-                self._source[emitter] == number,
-                self._schedules[number],
-                self._sources[number].history,
-            )
+            schedule, history = self._schedules[number], self._sources[number].history
+            rows = self._source[emitter] == number
             own = emitter[rows]
             first, last = schedule.fraction_at([self._on[own], self._on[own] + self._duration[own]])
-            time[rows], pace = schedule.time_at(first + (last - first) * place[rows] / self._count[own])
+            time[rows], derivative = schedule.time_at(
+                first + (last - first) * slice_position[rows] / self._count[own]
+            )
             assert history and isinstance(factor, np.ndarray)
             factor[rows] = (
                 history(time[rows])
-                * pace
+                * derivative
                 * (last - first)
                 * self._emitters["rate"][own]
                 / self.particles[own]
@@ -177,7 +176,7 @@ class Injection:
         return Births(self, start, end)
 
     def primaries(self, emitter: Array, number: Array) -> Array:
-        """The packets at these places in their emitters' order of release. The emitters are in ascending order.
+        """The packets with these numbers in their emitters' order of release. The emitters are in ascending order.
 
         One that would have no weight is left out.
         """

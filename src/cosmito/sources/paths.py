@@ -8,15 +8,13 @@ import numpy as np
 from cosmito.core import foreign, units
 from cosmito.core.arrays import Floats
 from cosmito.errors import InputError
+from cosmito.sources.user_functions import at_each
 
 
 def positions_along(path: Callable[[Any], Any], times: Floats) -> Floats:
     """`path(t)`, three CGS floats or lengths, at each time: in one call if the function takes arrays."""
     try:
-        ends = [_components(path(float(time))) for time in times[[0, -1]]]
-        positions = _at_once(path, times)
-        if positions is None or not np.allclose(positions[[0, -1]], ends, rtol=1e-12, atol=0):
-            positions = np.array([_components(path(float(time))) for time in times])
+        positions = at_each(lambda time: _components(path(time)), times, (3,))
     except Exception as error:
         raise InputError(
             f"The source's position function must take a time in seconds and return x, y, z in cm: {error!r}"
@@ -27,13 +25,6 @@ def positions_along(path: Callable[[Any], Any], times: Floats) -> Floats:
             f"The source's position function is NaN or infinite at t = {time:.6g} s. Mend it there."
         )
     return positions
-
-
-def _at_once(path: Callable[[Any], Any], times: Floats) -> Floats | None:
-    try:
-        return np.broadcast_to(_components(path(times)), (len(times), 3))
-    except Exception:  # written for one time, with `math` or `if`
-        return None
 
 
 def _components(position: Any) -> Floats:

@@ -16,8 +16,10 @@ from cosmito.core.pickling import HoldsFunctions
 from cosmito.core.regions import Distribution, DistributionModel
 from cosmito.core.species import species_named
 from cosmito.errors import InputError
-from cosmito.sources.history import History, non_negative_values
-from cosmito.sources.spectra import Spectrum, SpectrumSampler
+from cosmito.sources.history import History
+from cosmito.sources.sampler import SpectrumSampler
+from cosmito.sources.spectra import Spectrum
+from cosmito.sources.user_functions import non_negative_values
 from cosmito.text import readable
 from cosmito.text.docstrings import fill_docstring
 
@@ -69,8 +71,8 @@ class Source:
     velocity : Quantity, default 0
         The velocity of the source at time 0, as three components.
     acceleration : Quantity, default 0
-        Its constant acceleration, as three components. By the time t the source has
-        moved by ``velocity t + acceleration t^2 / 2``.
+        Its constant acceleration, as three components. By the time t the source has moved by
+        ``velocity t + acceleration t^2 / 2``.
     start : Quantity, optional
         The time at which the source switches on, or bursts. By default it is on from the start of the run, and a
         burst happens then.
@@ -210,15 +212,13 @@ class SourceModel(HoldsFunctions):
     def delays(self, momenta: Floats) -> Floats:
         if self.delay is None or not len(momenta):
             return np.zeros(len(momenta))
-        return non_negative_values(self.delay, momenta, "delay", "g cm/s")
+        return non_negative_values(self.delay, momenta, "delay", "g cm/s", units.TIME)
 
     def longest_delay(self) -> float:
-        """With a margin, for a peak between the momenta that are tried."""
-        return (
-            1.1 * float(self.delays(np.geomspace(self.sampler.lowest, self.sampler.highest, 400)).max())
-            if self.delay
-            else 0.0
-        )
+        """The greatest delay, with a margin for a peak between the momenta that are tried."""
+        if not self.delay:
+            return 0.0
+        return 1.1 * float(self.delays(np.geomspace(self.sampler.lowest, self.sampler.highest, 400)).max())
 
     @property
     def moves(self) -> bool:
