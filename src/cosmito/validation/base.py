@@ -79,7 +79,10 @@ class Trial:
         scatter: float = 0,
         paper: str = "",
     ) -> None:
-        """Record an error, with the mean and the `scatter` of its `sampling_noise`. A full run gets no allowance."""
+        """Record an error. `sampling_noise` and `scatter` are the mean and the standard deviation of its noise.
+
+        A quick run's bound is widened to allow for that noise, but a full run's is not.
+        """
         allowed = bound if self.full else max(bound, sampling_noise + _QUICK_SIGMAS * scatter)
         self.checks.append(Check(name, float(error), float(sampling_noise), float(allowed), paper))
 
@@ -137,7 +140,8 @@ def title(function: Problem) -> str:
 
 def attempt(function: Problem, trial: Trial) -> Trial:
     began = time.perf_counter()
-    with warnings.catch_warnings():  # the exact answers outrun light too, and stop at the same floor
+    with warnings.catch_warnings():
+        # The exact answers also outrun light, and stop at the same lowest momentum.
         warnings.filterwarnings(
             "ignore", ".*(have gone faster than light|energy that would ionise|cooled unequally)"
         )
@@ -151,6 +155,11 @@ def attempt(function: Problem, trial: Trial) -> Trial:
 def protons_at(position: Floats) -> Packets:
     """GeV protons of unit weight at CGS positions."""
     return Packets("proton", position * u.cm, "1 GeV", 1)
+
+
+def mean_over(samples: Floats, exact: float) -> tuple[float, float]:
+    """The mean of the samples over its exact value, and the standard error of that ratio."""
+    return samples.mean() / exact, samples.std() / math.sqrt(len(samples)) / abs(exact)
 
 
 def draw_fractions(

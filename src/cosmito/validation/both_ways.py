@@ -58,7 +58,7 @@ def _isotropic(index: float = 0) -> PowerLawTransport:
 
 
 def _source(index: float, low: float, high: float, amount: float = 1, **options: Any) -> Source:
-    """It injects amount p^index."""
+    """A source that injects amount p^index between two momenta."""
     rate = amount * (high ** (index + 1) - low ** (index + 1)) / (index + 1) / _TIME / u.s
     return Source(
         "electron", PowerLaw(index, low * _ENERGY * u.erg, high * _ENERGY * u.erg), rate=rate, **options
@@ -120,7 +120,7 @@ def _in_shells(
 def _at_radii(
     simulation: Simulation, exact: Exact, points: Any, count: int, species: str = "electron"
 ) -> list[Estimate]:
-    """For pairs of a radius and a momentum."""
+    """The backward estimate over the exact answer, at each pair of a radius and a momentum."""
     found = (_backward(simulation, np.array([2, 1, -2]) / 3 * r, p, count, species) for r, p in points)
     return [
         _ratio(each, float(exact(np.array(r), np.array(p))))
@@ -128,18 +128,14 @@ def _at_radii(
     ]
 
 
-def _report(trial: Trial, ratios: dict[str, list[Estimate]], against: str = "exact") -> None:
+def _report(trial: Trial, ratios: dict[str, list[Estimate]], ylabel: str = "cosmito / exact") -> None:
     (axes,), first = trial.axes(), 0
     for name, found in ratios.items():
         values, errors = np.transpose(found)
         trial.check_ratios(name, values, errors, _BOUND)
         draw_ratios(axes, first + np.arange(len(values)), values, errors, name)
         first += len(values)
-    axes.set(
-        xticks=[],
-        xlabel="the places that are compared",
-        ylabel=f"cosmito / {against}" if against == "exact" else against,
-    )
+    axes.set(xticks=[], xlabel="the positions that are compared", ylabel=ylabel)
 
 
 def _screened(r: Floats, p: Floats) -> Floats:
@@ -180,10 +176,8 @@ def decay_in_sphere(trial: Trial) -> None:
     def of_point(r: Floats, p: Floats) -> Floats:
         return np.sinh(3 * (1 - r)) / (4 * math.pi * r * math.sinh(3))
 
-    count, options = (
-        trial.count(4e5, 1e4),
-        {"boundary": _SPHERE, "processes": [Decay(9 / _TIME, daughter=True)], "secondaries": 1},
-    )
+    count = trial.count(4e5, 1e4)
+    options = {"boundary": _SPHERE, "processes": [Decay(9 / _TIME, daughter=True)], "secondaries": 1}
     even = trial.simulation(
         _still(), _isotropic(), sources=_source(0, 1, 2, 4 * math.pi / 3, position=_SPHERE), **options
     )
@@ -248,10 +242,8 @@ def _syrovatskii(r: float, p: float) -> float:
 def cooling_from_point(trial: Trial) -> None:
     """A point source of p^-2.5, with K = p^0.5 and the loss p^2, and no walls (Syrovatskii 1959)."""
     options = {"processes": [Cooling(1 / _TIME, _MOMENTUM)], "momentum_floor": 0.7 * _ENERGY * u.erg}
-    simulation, count = (
-        trial.simulation(_still(), _isotropic(0.5), sources=_source(-2.5, 0.75, 1000), **options),
-        trial.count(2e6, 2e4),
-    )
+    simulation = trial.simulation(_still(), _isotropic(0.5), sources=_source(-2.5, 0.75, 1000), **options)
+    count = trial.count(2e6, 2e4)
     snapshot = _steady(simulation, count)
     forward = _in_shells(snapshot, _syrovatskii, [0.7, 1.3], (0.8, 1.3)) + _in_shells(
         snapshot, _syrovatskii, [0.3, 0.7], (7, 14)
@@ -331,10 +323,8 @@ def _rippled_transport(
 @problem
 def periodic_line(trial: Trial) -> None:
     """A periodic line on which diffusion, streaming, reacceleration, the flow and the losses all vary."""
-    gas, count = (
-        AnalyticGas(_rippled_gas, 0.16 * _LENGTH * u.cm, composition=_HYDROGEN),
-        trial.count(3e5, 4e3),
-    )
+    gas = AnalyticGas(_rippled_gas, 0.16 * _LENGTH * u.cm, composition=_HYDROGEN)
+    count = trial.count(3e5, 4e3)
     source = _source(
         -2.5,
         0.7,
@@ -360,8 +350,9 @@ def periodic_line(trial: Trial) -> None:
     _report(trial, {"backward / forward": ratios}, "backward / forward")
 
 
-def both_ways_in(gas: Gas, k_parallel: float = 1e24) -> Problem:
-    """For a periodic snapshot. `k_parallel`, in cm^2/s, sets how much its flow matters."""
+def both_ways_in(gas: Gas) -> Problem:
+    """The problem that compares forward and backward runs in a periodic snapshot."""
+    k_parallel = 1e24  # in cm^2/s; it sets how much the flow matters
 
     def snapshot_both_ways(trial: Trial) -> None:
         """Forward and backward in a snapshot, with its flow, losses and an absorbing sphere."""
@@ -418,11 +409,8 @@ def turbulence_both_ways(trial: Trial) -> None:
     still = turbulent_gas("20 pc", "1 cm-3", [1, 0, 0] * u.uG, "2 uG", cells=24, density_contrast=0.5)
     left, right = (edge * u.cm for edge in (model_of(still).domain.left, model_of(still).domain.right))
     cells = (np.indices((24,) * 3).reshape(3, -1).T + 0.5) / 24
-    sample, flow = (
-        still.sample(left + cells * (right - left)),
-        np.sin(2 * math.pi * (cells + np.roll(cells, 1, axis=1))) * u.km / u.s,
-    )
+    sample = still.sample(left + cells * (right - left))
+    flow = np.sin(2 * math.pi * (cells + np.roll(cells, 1, axis=1))) * u.km / u.s
     field, velocity = (each.reshape(24, 24, 24, 3) for each in (sample.magnetic_field, 0.1 * flow))
-    both_ways_in(GridGas(left, right, sample.density.reshape(24, 24, 24), field, velocity, periodic=True))(
-        trial
-    )
+    gas = GridGas(left, right, sample.density.reshape(24, 24, 24), field, velocity, periodic=True)
+    both_ways_in(gas)(trial)

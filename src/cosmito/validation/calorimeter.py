@@ -31,10 +31,10 @@ _MERGED = 16
 
 
 class Injection(NamedTuple):
-    """dN/(dp dt) ~ p^slope between two kinetic energies, with a `power` in kinetic energy. The slope is not -1."""
+    """dN/(dp dt) ~ p^spectral_index between two kinetic energies, with a kinetic `power`. The index is not -1."""
 
     rest_energy: float
-    slope: float
+    spectral_index: float
     lowest: float
     highest: float
     power: float
@@ -50,11 +50,9 @@ class Injection(NamedTuple):
         return self.power * self._unscaled(kinetic) / (self.lowest * self._unscaled(self.lowest) + excess)
 
     def _unscaled(self, kinetic: Floats | float) -> Floats:
-        tau, top = (
-            np.clip(kinetic, self.lowest, self.highest) / self.rest_energy,
-            self.highest / self.rest_energy,
-        )
-        exponent = (self.slope + 1) / 2
+        tau = np.clip(kinetic, self.lowest, self.highest) / self.rest_energy
+        top = self.highest / self.rest_energy
+        exponent = (self.spectral_index + 1) / 2
         return (tau * (tau + 2)) ** exponent - (top * (top + 2)) ** exponent
 
 
@@ -105,17 +103,14 @@ class Calorimeter:
         energies = np.geomspace(energy, self.edges[-1], 600)
         # The model of the neutrinos gives the charged leptons too, and bypasses the histograms that runs draw from.
         emitters = self.nuclear.neutrino_emitters({"electron": 1, "positron": 1})
-        emitters = [
-            each for each in emitters if each.copies is None or each.copies[PROTON.code]
-        ]  # not of neutrons
+        # Leave out the emitters that stand for the neutrons in nuclei.
+        emitters = [each for each in emitters if each.copies is None or each.copies[PROTON.code]]
         return float(np.trapezoid(self._emission(emitters, energies, _MERGED), np.log(energies)))
 
     def _emission(self, emitters: list[Emitter], energy: Floats, merged: int) -> Floats:
         """E dN/(dE dt), summed over the protons."""
-        kinetic, numbers = (
-            _centres(self.edges[::merged])[:, None],
-            self.numbers.reshape(-1, merged).sum(axis=1),
-        )
+        kinetic = _centres(self.edges[::merged])[:, None]
+        numbers = self.numbers.reshape(-1, merged).sum(axis=1)
         parts = [
             each.amount(self.gas).item() * (numbers @ each.spectrum(kinetic, energy)) for each in emitters
         ]
@@ -123,7 +118,7 @@ class Calorimeter:
 
 
 def solve(gas: LocalGas, injection: Injection, leptons: str = "analytic") -> Calorimeter:
-    """The steady state under every process that acts on protons, in the gas at one place."""
+    """The steady state under every process that acts on protons, in the gas at one position."""
     edges = cell_edges(injection.lowest, injection.highest)
     kinetic = _centres(edges)
     cooling, collision_rate = np.zeros_like(kinetic), np.zeros_like(kinetic)

@@ -59,7 +59,7 @@ def anisotropic_diffusion(trial: Trial) -> None:
         total = 1e38 * time / (energy * GEV) / own.weight.mean()
         trial.check_fractions(f"L1 at {energy} GeV", counts, _shell_fractions(edges), total, 0.01, "< 1%")
         draw_fractions(axes, edges, counts, _shell_fractions(edges), total, f"{energy} GeV")
-    axes.set(xlabel=r"$r'/\sqrt{K_\perp t}$", ylabel="share of energy per unit radius", yscale="log")
+    axes.set(xlabel=r"$r'/\sqrt{K_\perp t}$", ylabel="fraction of energy per unit radius", yscale="log")
 
 
 def _variable(x: float, y: float, z: float, t: float, particle: Any, gas: Any, cosmic_rays: Any) -> Any:
@@ -86,7 +86,7 @@ def variable_diffusion(trial: Trial) -> None:
     expected = np.diff(special.gammainc(1.2, edges**2.5 / (4 * scale)))
     trial.check_fractions("L1", counts, expected, count, 0.01, "< 1%")
     draw_fractions(axes, edges, counts, expected, count)
-    axes.set(xlabel="$r/r_0$", ylabel="share of energy per unit radius")
+    axes.set(xlabel="$r/r_0$", ylabel="fraction of energy per unit radius")
 
 
 _LOOP_TIME = PARSEC**2 / 1e28
@@ -126,7 +126,7 @@ def oscillating_loop(trial: Trial) -> None:
     trial.check("rms drift across lines / radius", np.sqrt(np.mean(drift**2)), 5.7e-6, paper="5.7e-6")
     around, across = trial.axes(2)
     draw_fractions(around, edges, counts, np.diff(cumulative), count)
-    around.set(xlabel="angle around the loop", ylabel="share of energy per radian")
+    around.set(xlabel="angle around the loop", ylabel="fraction of energy per radian")
     across.hist(1e6 * drift, 50)
     across.set(xlabel=r"$10^6\,(r/r_0 - 1)$", ylabel="packets")
 
@@ -146,7 +146,7 @@ def momentum_diffusion(trial: Trial) -> None:
     expected = np.diff(stats.ncx2.cdf(edges[:, None] ** 2 / (2 * _AGES), 3, 1 / (2 * _AGES)).mean(axis=1))
     trial.check_fractions("L1", counts, expected, count, 0.01, "< 1%")
     draw_fractions(axes, edges, counts, expected, count)
-    axes.set(xlabel="$p/p_0$", ylabel="share per unit momentum", yscale="log")
+    axes.set(xlabel="$p/p_0$", ylabel="fraction per unit momentum", yscale="log")
 
 
 def _collision_rate(momentum: Floats, hydrogen_density: float) -> Floats:
@@ -185,4 +185,4 @@ def diffusion_with_loss(trial: Trial) -> None:
     for index in (0, 6, 29):
         label = f"$p$ = {10 ** (decades[index] + 0.1):.2g} GeV/c"
         draw_fractions(axes, edges, counts[:, index], expected[:, index], count, label)
-    axes.set(xlabel=r"$r'/\sqrt{K_\perp t}$", ylabel="share of packets per unit radius", yscale="log")
+    axes.set(xlabel=r"$r'/\sqrt{K_\perp t}$", ylabel="fraction of packets per unit radius", yscale="log")

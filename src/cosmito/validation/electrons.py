@@ -108,10 +108,10 @@ def _scattering_matrix(gamma: Floats, temperature: float, dilution: float) -> Fl
         kernel = 2 * q * np.log(q) + (1 + 2 * q) * (1 - q) + 0.5 * g * g * (1 - q) / (1 + g)
         rate = 3 * constants.THOMSON_CROSS_SECTION * SPEED_OF_LIGHT * photons * kernel * width
         rate = (rate / (1 + g) ** 2).ravel()
-        place = np.interp(gamma[j] / (1 + g.ravel()), gamma, np.arange(len(gamma)))
-        below = np.minimum(place.astype(int), j - 1)
-        matrix[:, j] = np.bincount(below, rate * (below + 1 - place), len(gamma))
-        matrix[:, j] += np.bincount(below + 1, rate * (place - below), len(gamma))
+        position = np.interp(gamma[j] / (1 + g.ravel()), gamma, np.arange(len(gamma)))
+        below = np.minimum(position.astype(int), j - 1)
+        matrix[:, j] = np.bincount(below, rate * (below + 1 - position), len(gamma))
+        matrix[:, j] += np.bincount(below + 1, rate * (position - below), len(gamma))
         matrix[j, j] = -matrix[:j, j].sum()
     return matrix
 

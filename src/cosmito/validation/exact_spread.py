@@ -12,8 +12,8 @@ from cosmito.numerics.compiler import LANES
 from cosmito.validation.laplace import inverse_laplace
 from cosmito.validation.line_tracing import STEP, cell_size, trace_lines
 
-#: How far lines are traced to each side, and the fewest steps, both for one sqrt(2 K t).
-_REACH, _LEAST_STEPS = 4.5, 40
+#: How far lines are traced to each side, in units of sqrt(2 K t), and the fewest steps in one such unit.
+_TRACED_LENGTH, _LEAST_STEPS = 4.5, 40
 #: Where a line ends in a null, its area is held within this many e-folds so that it stays finite.
 _LOG_AREA_LIMIT = 200
 
@@ -28,7 +28,7 @@ def spread_along_lines(
     """
     step = min(STEP * cell_size(gas), length / _LEAST_STEPS)
     group = 1 + int(length / step / 600)  # steps in half a finite volume
-    count = 2 * group * math.ceil(_REACH * length / (2 * group * step))
+    count = 2 * group * math.ceil(_TRACED_LENGTH * length / (2 * group * step))
     found = []
     for first in range(0, len(starts), LANES // 2):
         some = starts[first : first + LANES // 2]

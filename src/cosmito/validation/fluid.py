@@ -2,9 +2,8 @@
 
     dn/dt + d(n v)/dx = d(K dn/dx)/dx + Q,    dP/dt + d(P v)/dx = -(P/3) dv/dx + d(K dP/dx)/dx + Q,
 
-with v = -w sign(dP/dx), and P in units of one injected particle's. The sign is found by relaxation, at a signal
-speed so far above w that a plateau is level to a part in a thousand. The axis is mirrored at 0, and open at its far
-end.
+with v = -w sign(dP/dx), and P in units of one injected particle's. The sign is found by relaxation, at a signal speed
+so far above w that a plateau is level to a part in a thousand. The axis is mirrored at 0, and open at its far end.
 """
 
 from collections.abc import Callable
@@ -36,9 +35,8 @@ def evolve_fluid(
         velocity = np.clip(velocity, -speed, speed)
         jumps = np.diff(state, prepend=state[:, :1], append=state[:, -1:])
         product = jumps[:, 1:] * jumps[:, :-1]
-        half = np.divide(
-            product, jumps[:, 1:] + jumps[:, :-1], out=np.zeros_like(state), where=product > 0
-        )  # van Leer
+        # This is half of the change across each cell, with van Leer's limiter.
+        half = np.divide(product, jumps[:, 1:] + jumps[:, :-1], out=np.zeros_like(state), where=product > 0)
         flux = np.zeros((2, len(edges)))
         flux[:, 1:] += np.maximum(velocity[1:], 0) * (state + half)
         flux[:, :-1] += np.minimum(velocity[:-1], 0) * (state - half)

@@ -9,7 +9,7 @@ from cosmito.core.regions import Cylinder
 from cosmito.gas.galactic_fields.models import FIELDS
 from cosmito.gas.galaxy import DiscGalaxy
 from cosmito.transport.power_law import PowerLawTransport
-from cosmito.validation.base import Trial, draw_ratios, problem, protons_at
+from cosmito.validation.base import Trial, draw_ratios, mean_over, problem, protons_at
 from cosmito.validation.well_mixed import quintile_densities
 
 _K, _ACROSS, _BOUND = 3e28, 0.01, 0.03
@@ -28,12 +28,12 @@ def galactic_fields(trial: Trial) -> None:
         gas = DiscGalaxy(field=name)
         simulation = trial.simulation(gas, transport, packets=protons_at(start), boundary=walls)
         end, soon = (simulation.run(time * u.s).packets.position.cgs.value for time in (_LONG, _SHORT))
-        strengths = (model_of(gas).local(places, 0.0).field_strength for places in (reference, end))
+        strengths = (model_of(gas).local(positions, 0.0).field_strength for positions in (reference, end))
         found = quintile_densities(*strengths), quintile_densities(abs(reference[:, 2]), abs(end[:, 2]))
         trial.check_ratios(name, np.concatenate([ratios for ratios, _ in found]), found[0][1], _BOUND)
         for axes, (ratios, error) in zip(panels, found, strict=True):
             draw_ratios(axes, np.arange(1, 6), ratios, error, None if trial.full else name)
         spread = np.sum((soon - start) ** 2, axis=1) / (2 * _K * (1 + 2 * _ACROSS) * _SHORT)
-        trial.check_ratios(f"spread, {name}", spread.mean(), spread.std() / np.sqrt(count), _BOUND)
+        trial.check_ratios(f"spread, {name}", *mean_over(spread, 1), _BOUND)
     for axes, rank in zip(panels, ("$|B|$", "$|z|$"), strict=True):
         axes.set(xlabel=f"quintile of {rank}", xticks=range(1, 6))

@@ -81,7 +81,7 @@ def nonlinear_diffusion(trial: Trial) -> None:
             f"L1, index {index}", counts, fractions, count, bound, "2.4%" if index == 1 else ""
         )
         draw_fractions(axes, edges, counts, fractions, count)
-        axes.set(xlabel="r (pc)", ylabel="share of packets per pc", title=f"index {index}")
+        axes.set(xlabel="r (pc)", ylabel="fraction of packets per pc", title=f"index {index}")
 
 
 _DENSITY, _FIELD, _CORE = 2.34e-24, 1e-5, 1e-3 * PARSEC
@@ -142,7 +142,9 @@ def streaming(trial: Trial) -> None:
         noise = error.std() / math.sqrt(count)
         trial.check_deviations(f"mean error in {name}", error.mean(), noise, paper, f"{paper:.2%}")
         trial.check(
-            f"share of packets with {name} off by 2%", np.mean(abs(error) > 0.02), 0.01 * (1e5 / count) ** 0.6
+            f"fraction of packets with {name} off by 2%",
+            np.mean(abs(error) > 0.02),
+            0.01 * (1e5 / count) ** 0.6,
         )
         _draw_percentiles(axes, age, 100 * error, np.geomspace(1e7, 1e9, 13))
         axes.set(xlabel="age (s)", ylabel=f"error in {name} (%)")

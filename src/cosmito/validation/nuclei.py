@@ -80,13 +80,13 @@ def solve_network() -> Floats:
 def fragmenting_slab(trial: Trial) -> None:
     """Oxygen and iron that fragment in a disc of gas, and decay in its halo."""
     count, (isotopes, profiles), exact = trial.count(1.5e6, 3e4), trial.axes(2), solve_network()
-    place = Box([-1, -1, -1] * (_DISC * u.cm), [1, 1, 1] * (_DISC * u.cm))
+    disc = Box([-1, -1, -1] * (_DISC * u.cm), [1, 1, 1] * (_DISC * u.cm))
     sources = [
         Source(
             name,
             Monoenergetic((_GAMMA - 1) * species_named(name).rest_energy * u.erg),
             rate=rate / u.s,
-            position=place,
+            position=disc,
         )
         for name, rate in _INJECTED.items()
     ]
@@ -104,12 +104,12 @@ def fragmenting_slab(trial: Trial) -> None:
     exact = exact.reshape(len(SPECIES), 4, -1).sum(axis=-1)
     for label, names in _GROUPS.items():
         codes = [species_named(name).code for name in names]
-        shares = found[:, codes].sum(axis=-1) / exact[codes].sum(axis=-1)
-        trial.check_ratios(label, shares.sum(axis=0), sampling_error(shares), _BOUND)
-        draw_ratios(isotopes, names, shares.sum(axis=0), sampling_error(shares), label)
+        ratios = found[:, codes].sum(axis=-1) / exact[codes].sum(axis=-1)
+        trial.check_ratios(label, ratios.sum(axis=0), sampling_error(ratios), _BOUND)
+        draw_ratios(isotopes, names, ratios.sum(axis=0), sampling_error(ratios), label)
     isotopes.tick_params(axis="x", labelrotation=90)
     for name in ("Be9", "Be10"):
-        shares = found[:, species_named(name).code] / exact[species_named(name).code]
-        trial.check_ratios(f"profile of {name}", shares.sum(axis=0), sampling_error(shares), 1.5 * _BOUND)
-        draw_ratios(profiles, edges[2][1:] - 0.125, shares.sum(axis=0), sampling_error(shares), name)
+        ratios = found[:, species_named(name).code] / exact[species_named(name).code]
+        trial.check_ratios(f"profile of {name}", ratios.sum(axis=0), sampling_error(ratios), 1.5 * _BOUND)
+        draw_ratios(profiles, edges[2][1:] - 0.125, ratios.sum(axis=0), sampling_error(ratios), name)
     profiles.set(xlabel="height / height of the halo")

@@ -16,7 +16,7 @@ from cosmito.gas.uniform import UniformGas
 from cosmito.results.snapshot import Snapshot
 from cosmito.sources.bath import Bath
 from cosmito.transport.power_law import PowerLawTransport
-from cosmito.validation.base import Trial, draw_ratios, problem
+from cosmito.validation.base import Trial, draw_ratios, mean_over, problem
 from cosmito.validation.model_processes import Decay
 
 _CROSSING, _BOUND, _FIELD = PARSEC / SPEED_OF_LIGHT, 0.03, 1e-6
@@ -43,10 +43,6 @@ def _heights(snapshot: Snapshot) -> Floats:
     return snapshot.packets.position[:, 2].cgs.value / PARSEC
 
 
-def _ratio(samples: Floats, exact: float) -> tuple[float, float]:
-    return samples.mean() / exact, samples.std() / (abs(exact) * math.sqrt(len(samples)))
-
-
 def _compare(trial: Trial, axes: Any, name: str, x: Any, ratios: Any) -> None:
     found, errors = np.transpose(ratios)
     trial.check_ratios(name, found, errors, _BOUND)
@@ -58,9 +54,9 @@ def flight_to_diffusion(trial: Trial) -> None:
     """Packets in a uniform field fly freely, and then diffuse."""
     count, gas, times = trial.count(3e5, 2e4), UniformGas("1 cm-3", _ALONG_Z), [0.1, 1, 10, 20, 100, 1e6]
     (axes,), heights = trial.axes(), [_heights(_fly(trial, gas, 1, time, count)) for time in times]
-    spreads = [_ratio(z**2, 2 / 3 * (t + math.expm1(-t))) for z, t in zip(heights, times, strict=True)]
+    spreads = [mean_over(z**2, 2 / 3 * (t + math.expm1(-t))) for z, t in zip(heights, times, strict=True)]
     _compare(trial, axes, "mean square distance", times, spreads)
-    beams = [_ratio(_heights(_fly(trial, gas, 1, t, count, 1)), -math.expm1(-t)) for t in times[:3]]
+    beams = [mean_over(_heights(_fly(trial, gas, 1, t, count, 1)), -math.expm1(-t)) for t in times[:3]]
     _compare(trial, axes, "mean distance of a beam", times[:3], beams)
     fastest = max(abs(z).max() / t for z, t in zip(heights, times, strict=True))
     trial.check("distance beyond c t", max(fastest - 1, 0), 1e-9)
@@ -68,8 +64,8 @@ def flight_to_diffusion(trial: Trial) -> None:
 
 
 def _bottle(x: float, y: float, z: float, t: float) -> Any:
-    slope = _FIELD * z / PARSEC**2
-    return gas_state(1e-24, (-slope * x, -slope * y, _FIELD + slope * z))
+    gradient = _FIELD * z / PARSEC**2
+    return gas_state(1e-24, (-gradient * x, -gradient * y, _FIELD + gradient * z))
 
 
 @problem
@@ -88,14 +84,14 @@ def magnetic_bottle(trial: Trial) -> None:
         trial, gas, math.inf, 30, count, np.linspace(-1, 1, count), boundary=Slab(math.sqrt(3) * u.pc)
     )
     trial.check(
-        "share in the loss cone", abs(len(opened.removed) / count / (1 - math.sqrt(0.75)) - 1), _BOUND
+        "fraction in the loss cone", abs(len(opened.removed) / count / (1 - math.sqrt(0.75)) - 1), _BOUND
     )
     (axes,), fine = trial.axes(), np.linspace(0.05, 0.85, 500)
     axes.plot(
         fine, fine / np.sqrt(1 - fine**2) * np.sin(time * np.sqrt(1 - fine**2)), color="0.3", linewidth=0.8
     )
     axes.plot(cosines, height, "o", markersize=3)
-    axes.set(xlabel="first pitch cosine", ylabel="$z / L$ at $t = 20 L / v$")
+    axes.set(xlabel="initial pitch cosine", ylabel="$z / L$ at $t = 20 L / v$")
 
 
 def _widening(x: float, y: float, z: float, t: float) -> Any:
@@ -109,10 +105,10 @@ def adiabatic_focusing(trial: Trial) -> None:
     """Focusing and scattering balance at a mean speed (Earl 1981)."""
     count, gas, paths, ratios = trial.count(4e4, 2e3), AnalyticGas(_widening, "1 pc"), [1e-3, 0.1, 1], []
     for path in paths:
-        # The first pitch cosines have the lasting distribution, exp(mu lambda / L).
+        # The first pitch cosines have the stationary distribution, exp(mu lambda / L).
         cosines = np.log1p(trial.rng().random(count) * math.expm1(2 * path)) / path - 1
         speed = 1 / math.tanh(path) - 1 / path
-        ratios.append(_ratio(_heights(_fly(trial, gas, path, 10 / speed, count, cosines)), 10))
+        ratios.append(mean_over(_heights(_fly(trial, gas, path, 10 / speed, count, cosines)), 10))
     (axes,) = trial.axes()
     _compare(trial, axes, "mean speed", paths, ratios)
     axes.set(xlabel=r"$\lambda / L$", xscale="log")
@@ -136,7 +132,9 @@ def free_streaming_cloud(trial: Trial) -> None:
     # n / n_0 = [E_2(d) + E_2(2 - d)] / 2, integrated over each layer.
     exact = np.diff(expn(3, 2 - edges) - expn(3, edges)) / 2 * 8 * PARSEC**3 * 4 * math.pi / SPEED_OF_LIGHT
     (axes,) = trial.axes()
-    _compare(trial, axes, "density", edges[1:] - 0.1, [_ratio(251 * sums[:, i], exact[i]) for i in range(5)])
+    _compare(
+        trial, axes, "density", edges[1:] - 0.1, [mean_over(251 * sums[:, i], exact[i]) for i in range(5)]
+    )
     axes.set(xlabel="optical depth")
 
 
@@ -160,7 +158,7 @@ def toroidal_drift(trial: Trial) -> None:
             options = {"packets": Packets(species, start, energy, 1), "drifts": True, "pitch_angles": follows}
             end = trial.simulation(gas, _scattering(path), **options).run(30 * _CROSSING * u.s)
             # K_A b = k R phi, with k = k_0 y^2 / (1 + y^2) and y = lambda / (r_L R), has the curl 2 k + R dk/dR.
-            share = 1 / (1 + (radius / path) ** 2)
-            ratios.append(_ratio(_heights(end), sign * 30 * 2 / 3 * radius * share**2))
+            suppression = 1 / (1 + (radius / path) ** 2)
+            ratios.append(mean_over(_heights(end), sign * 30 * 2 / 3 * radius * suppression**2))
         _compare(trial, axes, name, paths / radius, ratios)
     axes.set(xlabel=r"$\lambda / r_L$")

@@ -1,6 +1,6 @@
 """Streaming down the pressure gradient, where it levels a plateau and cools it.
 
-The protons have 1 TeV, so that the adiabatic index is 4/3. Lengths are in pc, and times in those to stream that far.
+The protons have 1 TeV, so that the adiabatic index is 4/3. Lengths are in pc, and times in pc over the Alfven speed.
 """
 
 import math
@@ -23,16 +23,16 @@ from cosmito.sources.source import Source
 from cosmito.sources.spectra import Monoenergetic
 from cosmito.transport.power_law import PowerLawTransport
 from cosmito.transport.self_confinement import SelfConfinement
-from cosmito.validation.base import Trial, problem
+from cosmito.validation.base import Trial, mean_over, problem
 from cosmito.validation.fluid import evolve_fluid
 
 _DENSITY, _FIELD, _BOUND = HYDROGEN_MASS, 5e-6, 0.015
 _SPEED = _FIELD / math.sqrt(4 * math.pi * _DENSITY)
 _TIME, _IONS = PARSEC / _SPEED * u.s, Composition(Hplus=1)
-_DOWNHILL = PowerLawTransport(streaming_speed="alfven", streaming_direction="down_gradient")
+_DOWN_GRADIENT = PowerLawTransport(streaming_speed="alfven", streaming_direction="down_gradient")
 
 
-def _even_gas() -> UniformGas:
+def _uniform_gas() -> UniformGas:
     return UniformGas(_DENSITY * u.g / u.cm**3, [_FIELD, 0, 0] * u.G, composition=_IONS)
 
 
@@ -76,13 +76,13 @@ def _compare(trial: Trial, snapshot: Snapshot, edges: Floats, exact: Floats, bou
             markersize=3,
             label="cosmito",
         )
-        axes.set(xlabel="|x| (pc)", ylabel=f"share of the {name} per pc", ylim=(0, None))
+        axes.set(xlabel="|x| (pc)", ylabel=f"fraction of the {name} per pc", ylim=(0, None))
         figures.legend(axes)
     trial.check_ratios("energy left", found.sum() / total, math.sqrt(squares.sum()) / total, bound)
 
 
 def levelled_gaussian(time: float, edges: Floats) -> Floats:
-    """The exact shares of the number and of the first energy between edges of |x|.
+    """The exact fractions of the number and of the initial energy between edges of |x|.
 
     The flanks move out unchanged. The plateau reaches X = s + t, where s is where its edge began, and expands evenly:
     d ln P / dt = -(4/3) / X. With P = exp(-s^2 / 2), that is s ds/dt = (4/3) / (s + t).
@@ -103,13 +103,11 @@ def levelled_gaussian(time: float, edges: Floats) -> Floats:
 def _spreading(trial: Trial, across: float, **options: Any) -> None:
     count, edges, fine = trial.count(1e6, 2e4), np.linspace(0, 6, 21), np.linspace(0, 8, 2001)
     start = _gaussian(trial, count, across, 1 / count)
-    snapshot = trial.simulation(_even_gas(), _DOWNHILL, packets=start, **options).run(2 * _TIME)
+    snapshot = trial.simulation(_uniform_gas(), _DOWN_GRADIENT, packets=start, **options).run(2 * _TIME)
     _compare(trial, snapshot, edges, levelled_gaussian(2, edges))
     gained = abs(snapshot.packets.position[:, 0].to_value(u.pc)) - abs(start.position[:, 0].to_value(u.pc))
     exact = levelled_gaussian(2, fine)[0] @ (fine[1:] + fine[:-1]) / 2 - math.sqrt(2 / math.pi)
-    trial.check_ratios(
-        "rate of spreading", gained.mean() / exact, gained.std() / math.sqrt(count) / exact, _BOUND
-    )
+    trial.check_ratios("rate of spreading", *mean_over(gained, exact), _BOUND)
 
 
 @problem
@@ -126,7 +124,9 @@ def streaming_line(trial: Trial) -> None:
 
 def _halo(trial: Trial, solve: Any) -> None:
     """The disc expands evenly, so it is as dense as the halo, and its particles keep 3/4 of their energy."""
-    simulation = trial.simulation(_even_gas(), _DOWNHILL, sources=_disc(0.2), boundary=_box(1, "absorbing"))
+    simulation = trial.simulation(
+        _uniform_gas(), _DOWN_GRADIENT, sources=_disc(0.2), boundary=_box(1, "absorbing")
+    )
     edges = np.linspace(0, 1, 6)
     _compare(trial, solve(simulation, trial.count(1e6, 2e4)), edges, np.outer([1, 0.75], np.diff(edges)))
 
@@ -160,7 +160,7 @@ def bottleneck(trial: Trial) -> None:
     gas, fine = AnalyticGas(_clouds, "0.2 pc", composition=_IONS), np.linspace(0, 2, 401)
     speed = 1 / np.sqrt(1 + 8 * np.exp(-(((fine - 1) / 0.2) ** 2)))
     exact = evolve_fluid(fine, np.zeros(400), speed, 5, np.where(fine[1:] < 0.201, 5.0, 0))
-    simulation = trial.simulation(gas, _DOWNHILL, sources=_disc(0.2), boundary=_box(2, "absorbing"))
+    simulation = trial.simulation(gas, _DOWN_GRADIENT, sources=_disc(0.2), boundary=_box(2, "absorbing"))
     edges = np.linspace(0, 2, 11)
     _compare(
         trial, simulation.run(5 * _TIME, trial.count(2e5, 1e4)), edges, _binned(fine, exact, edges), 0.03
@@ -178,10 +178,10 @@ def self_confinement(trial: Trial) -> None:
     fine, edges = np.linspace(0, 24, 1201), np.linspace(0, 8, 17)
     start = np.diff(special.erf(fine / math.sqrt(2))) / fine[1]
     exact = evolve_fluid(
-        fine, start, np.ones(1201), 1, diffusion=lambda slope: 1 / (np.sqrt(4 * slope) + 1 / most)
+        fine, start, np.ones(1201), 1, diffusion=lambda gradient: 1 / (np.sqrt(4 * gradient) + 1 / most)
     )
     simulation = trial.simulation(
-        _even_gas(),
+        _uniform_gas(),
         SelfConfinement(k_max=most * unit * u.cm**2 / u.s),
         packets=_gaussian(trial, count, 1, 2 * number / count),
         boundary=_box(100),

@@ -81,13 +81,10 @@ def _analytic(shock: Shock) -> Gas:
 
 def _on_mesh(shock: Shock) -> Gas:
     """A parallel shock between two cells. Its width raises q by less than 0.01. No packet reaches an end."""
-    upstream, downstream = (
-        20,
-        math.ceil(shock.duration / shock.compression + 7 * math.sqrt(2 * shock.duration)),
-    )
-    ratio = np.repeat([1, shock.compression], _CELLS_PER_LENGTH * np.array([upstream, downstream]))[
-        None, None
-    ]
+    upstream = 20
+    downstream = math.ceil(shock.duration / shock.compression + 7 * math.sqrt(2 * shock.duration))
+    cells = _CELLS_PER_LENGTH * np.array([upstream, downstream])
+    ratio = np.repeat([1, shock.compression], cells)[None, None]
     return GridGas(
         np.array([-1, -1, -upstream]) * _LENGTH * u.cm,
         np.array([1, 1, downstream]) * _LENGTH * u.cm,

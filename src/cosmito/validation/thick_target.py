@@ -35,7 +35,9 @@ def _gas() -> UniformGas:
 def starburst(trial: Trial) -> Simulation:
     sources = [
         Source(
-            name, PowerLaw(each.slope, each.lowest * u.erg, each.highest * u.erg), each.power * u.erg / u.s
+            name,
+            PowerLaw(each.spectral_index, each.lowest * u.erg, each.highest * u.erg),
+            each.power * u.erg / u.s,
         )
         for name, each in [("proton", PROTONS), ("electron", ELECTRONS)]
     ]
@@ -61,10 +63,8 @@ def thick_target(trial: Trial) -> None:
     """All processes and secondaries in a starburst, against a deterministic solution."""
     snapshot = starburst(trial).run("0.5 Myr", trial.count(3.16e6, 2e5))
     exact = solution()
-    exact_protons, exact_photons = (
-        exact.protons(_PROTON_ENERGIES * GEV),
-        exact.photons(_PHOTON_ENERGIES * GEV),
-    )
+    exact_protons = exact.protons(_PROTON_ENERGIES * GEV)
+    exact_photons = exact.photons(_PHOTON_ENERGIES * GEV)
     measured = [_in_band(snapshot, energy, "proton", 1.25) for energy in _PROTON_ENERGIES]
     found, errors = np.transpose(measured) / (exact_protons / GEV)
     trial.check_ratios("protons, 1 GeV to 10 TeV", found, errors, 0.1, "qualitative")

@@ -50,7 +50,7 @@ def _mix(
     rank: Callable[[Floats], Floats],
     bound: float,
 ) -> Floats:
-    """Returns the packets' displacements. `time` is in units of side^2 / K."""
+    """Check that packets stay uniform for a `time` in side^2 / K, and return their displacements."""
     domain = model_of(gas).domain
     left, right = (domain.left, domain.right) if domain else _BOX
     boundary = None if domain else Box(left * u.cm, right * u.cm, kind="periodic")
