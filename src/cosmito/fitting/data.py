@@ -14,17 +14,15 @@ class Data:
     def __init__(self, observed: Any, error: Any) -> None:
         quantity = units.as_quantity(observed, "observed")
         self.shape, self.unit = quantity.shape, quantity.unit
-        self.values, self.errors = (
-            np.array(quantity.value, float).ravel(),
-            self._flat(error, "error", spread=True),
-        )
+        self.values = np.array(quantity.value, float).ravel()
+        self.errors = self._flat(error, "error", broadcast=True)
         if not (self.values.size and np.isfinite(self.values).all()):
             raise InputError("observed must hold finite values. Leave out the points that have none.")
         if not np.all(np.isfinite(self.errors) & (self.errors > 0)):
             raise InputError("error must be finite and above zero at every point.")
 
-    def _flat(self, given: Any, name: str, *, spread: bool) -> Floats:
-        """With `spread`, one value may stand for all."""
+    def _flat(self, given: Any, name: str, *, broadcast: bool) -> Floats:
+        """With `broadcast`, one value may stand for all."""
         quantity = units.as_quantity(given, name)
         if not quantity.unit.is_equivalent(self.unit):
             if quantity.unit != u.one or np.any(quantity.value):
@@ -32,7 +30,7 @@ class Data:
                     f"The unit of {name} is '{quantity.unit}', but that of observed is '{self.unit}'."
                 )
             quantity = quantity.value * self.unit
-        if quantity.shape != self.shape and not (spread and quantity.size == 1):
+        if quantity.shape != self.shape and not (broadcast and quantity.size == 1):
             raise InputError(
                 f"The shape of {name} is {quantity.shape}, but that of observed is {self.shape}."
             )
@@ -43,13 +41,13 @@ class Data:
             raise InputError(
                 "model must return a pair: its values, and their Monte Carlo errors. If it has none, return 0 for them."
             )
-        values = self._flat(returned[0], "the model's values", spread=False)
-        errors = self._flat(returned[1], "the model's errors", spread=True)
+        values = self._flat(returned[0], "the model's values", broadcast=False)
+        errors = self._flat(returned[1], "the model's errors", broadcast=True)
         if np.any(errors < 0):
             raise InputError("The model returned a negative error. Return standard errors.")
         return values, errors
 
     def shaped(self, values: Floats) -> Any:
-        """Like `observed`."""
+        """Flat values in the shape and the unit of `observed`."""
         values = values.reshape(self.shape)
         return values if self.unit == u.one else values * self.unit

@@ -8,7 +8,7 @@ from scipy import stats
 
 from cosmito.errors import printable, warn
 from cosmito.fitting.data import Data
-from cosmito.fitting.estimate import PRIOR, Estimate, independent_parts
+from cosmito.fitting.estimate import PRIOR, Estimate, degrees_of_freedom
 from cosmito.fitting.parameters import Parameters
 from cosmito.fitting.runs import Run
 
@@ -16,8 +16,8 @@ from cosmito.fitting.runs import Run
 _LOOSE = 0.4
 #: It is on a bound if it is within this many of its errors of it.
 _TOUCHING = 0.05
-#: What chance would give as seldom as this is taken to be real.
-_RARE = 1e-4
+#: A discrepancy with a p-value below this is taken to be real.
+_SIGNIFICANCE = 1e-4
 #: A miss by this fraction of the data's error does not matter.
 _HARMLESS = 0.3
 
@@ -32,12 +32,12 @@ class Diagnosis(NamedTuple):
 def diagnose(
     parameters: Parameters, data: Data, estimate: Estimate, runs: Sequence[Run], check: Run
 ) -> Diagnosis:
-    """It also gives the warnings."""
-    variances, place = np.diag(estimate.covariance), estimate.place
+    """Find what is wrong with the fit, and issue a warning for each fault."""
+    variances, position = np.diag(estimate.covariance), estimate.position
     loose = variances * PRIOR > _LOOSE
-    touching = ~loose & (np.minimum(place, 1 - place) < _TOUCHING * np.sqrt(variances) + 1e-6)
+    touching = ~loose & (np.minimum(position, 1 - position) < _TOUCHING * np.sqrt(variances) + 1e-6)
     unconstrained, on_bound = (tuple(np.array(parameters.names)[each].tolist()) for each in (loose, touching))
-    confirmed, chi_squared = _confirms(check, data, estimate), estimate.chi_squared(place)
+    confirmed, chi_squared = _confirms(check, data, estimate), estimate.chi_squared(position)
     failed, freedom = sum(not run.is_finite for run in runs), len(data.values) - np.sum(~loose & ~touching)
     found = {
         f"The best {' and '.join(on_bound)} lies on a bound, so the errors do not hold. Widen the bounds if the "
@@ -49,7 +49,7 @@ def diagnose(
         "is smooth and that its errors are right; then narrow the bounds, or raise max_runs.": not confirmed,
         f"The best fit is poor: chi-squared is {chi_squared:.4g} for {len(data.values)} points. The errors of the "
         "parameters hold only for a model that fits.": freedom > 0
-        and chi_squared > estimate.temperature * stats.chi2.isf(_RARE, freedom),
+        and chi_squared > estimate.temperature * stats.chi2.isf(_SIGNIFICANCE, freedom),
         f"{failed} of {len(runs)} runs gave NaN or infinity, and were left out. The fit knows nothing of the model "
         "there.": failed > 0,
     }
@@ -60,12 +60,12 @@ def diagnose(
 
 
 def _confirms(check: Run, data: Data, estimate: Estimate) -> bool:
-    """The run's noise is as it states, and as correlated as that of the others."""
+    """Whether a run agrees with the surrogate, if its noise is as stated and as correlated as that of the others."""
     variances = (
         check.errors**2
         + np.minimum(estimate.variances - data.errors**2, check.errors**2)
         + (_HARMLESS * data.errors) ** 2
     )
-    miss = np.mean((check.values - estimate.surrogate.predict(estimate.place)) ** 2 / variances)
-    parts = independent_parts(estimate.scatter / np.sqrt(variances))
-    return bool(miss < stats.chi2.isf(_RARE, parts) / parts)
+    miss = np.mean((check.values - estimate.surrogate.predict(estimate.position)) ** 2 / variances)
+    parts = degrees_of_freedom(estimate.scatter / np.sqrt(variances))
+    return bool(miss < stats.chi2.isf(_SIGNIFICANCE, parts) / parts)

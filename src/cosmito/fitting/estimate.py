@@ -15,7 +15,7 @@ PRIOR = 12.0
 _SCANNED, _STARTS, _STEP = 512, 3, 1e-3
 
 
-def independent_parts(scatter: Floats) -> float:
+def degrees_of_freedom(scatter: Floats) -> float:
     """The degrees of freedom of noise with the covariance scatter.T @ scatter (Satterthwaite 1946).
 
     Noise that is correlated between outputs has fewer, and so its sum of squares varies more.
@@ -24,31 +24,32 @@ def independent_parts(scatter: Floats) -> float:
 
 
 class Estimate:
-    """All is in the unit cube of the parameters."""
+    """The best position and its covariance, both in the unit cube of the parameters."""
 
     def __init__(self, surrogate: Surrogate, data: Data, random: np.random.Generator) -> None:
         self.surrogate, self._data = surrogate, data
-        scanned = qmc.Sobol(surrogate.places.shape[1], rng=random).random(_SCANNED)
-        self._candidates = np.concatenate([scanned, surrogate.places])
-        self.variances = data.errors**2 + surrogate.noise**2 * 4 / len(surrogate.places)
+        scanned = qmc.Sobol(surrogate.positions.shape[1], rng=random).random(_SCANNED)
+        self._candidates = np.concatenate([scanned, surrogate.positions])
+        self.variances = data.errors**2 + surrogate.noise**2 * 4 / len(surrogate.positions)
         starts = self._candidates[np.argsort(self.chi_squared(self._candidates))[:_STARTS]]
-        self.place = min(map(self._minimum, starts), key=self.chi_squared)
+        self.position = min(map(self._minimum, starts), key=self.chi_squared)
         for _ in range(2):
-            self.scatter, self.doubt = surrogate.scatter(self.place), surrogate.doubt(self.place[None])[0]
-            self.variances = data.errors**2 + self.doubt * np.sum(self.scatter**2, axis=0)
-            self.place = self._minimum(self.place)
+            self.scatter = surrogate.scatter(self.position)
+            self.relative_variance = surrogate.relative_variance(self.position[None])[0]
+            self.variances = data.errors**2 + self.relative_variance * np.sum(self.scatter**2, axis=0)
+            self.position = self._minimum(self.position)
         self._find_covariance()
 
-    def residuals(self, places: Floats) -> Floats:
-        return (self.surrogate.predict(places) - self._data.values) / np.sqrt(self.variances)
+    def residuals(self, positions: Floats) -> Floats:
+        return (self.surrogate.predict(positions) - self._data.values) / np.sqrt(self.variances)
 
-    def chi_squared(self, places: Floats) -> Floats:
-        return np.sum(self.residuals(places) ** 2, axis=-1)
+    def chi_squared(self, positions: Floats) -> Floats:
+        return np.sum(self.residuals(positions) ** 2, axis=-1)
 
-    def _gradients(self, place: Floats) -> Floats:
-        """[output, parameter]: of the residuals."""
-        steps = _STEP / 2 * np.eye(len(place))
-        return (self.residuals(place + steps) - self.residuals(place - steps)).T / _STEP
+    def _gradients(self, position: Floats) -> Floats:
+        """[output, parameter]: the Jacobian of the residuals."""
+        steps = _STEP / 2 * np.eye(len(position))
+        return (self.residuals(position + steps) - self.residuals(position - steps)).T / _STEP
 
     def _minimum(self, start: Floats) -> Floats:
         return least_squares(self.residuals, start, self._gradients, (0, 1), max_nfev=60).x
@@ -56,19 +57,21 @@ class Estimate:
     def _find_covariance(self) -> None:
         """The sandwich estimate, since the surrogate's errors are correlated where chi-squared takes them not to be.
 
-        Noise in the gradients would feign information, so more than its expected part is taken off.
+        Noise in the gradients adds spurious curvature, so its mean and two standard deviations are subtracted.
         """
-        identity = np.eye(len(self.place))
-        self._slopes = slopes = self._gradients(self.place)
+        identity = np.eye(len(self.position))
+        self._jacobian = derivatives = self._gradients(self.position)
         scatter = self.scatter / np.sqrt(self.variances)
-        feigned = self.surrogate.gradient_noise(self.place, _STEP * identity) / _STEP**2 * np.sum(scatter**2)
-        curvature = slopes.T @ slopes
+        spurious = (
+            self.surrogate.gradient_noise(self.position, _STEP * identity) / _STEP**2 * np.sum(scatter**2)
+        )
+        curvature = derivatives.T @ derivatives
         sizes, axes = np.linalg.eigh(
-            curvature - feigned * (1 + 2 * math.sqrt(2 / independent_parts(scatter)))
+            curvature - spurious * (1 + 2 * math.sqrt(2 / degrees_of_freedom(scatter)))
         )
         real = (axes * np.maximum(sizes, 0)) @ axes.T
-        of_data = slopes.T @ (slopes * (self._data.errors**2 / self.variances)[:, None])
-        of_noise = self.doubt * (scatter @ slopes).T @ (scatter @ slopes)
+        of_data = derivatives.T @ (derivatives * (self._data.errors**2 / self.variances)[:, None])
+        of_noise = self.relative_variance * (scatter @ derivatives).T @ (scatter @ derivatives)
         whole = np.linalg.inv(of_data + of_noise + 1e-9 * identity)
         self.covariance = np.linalg.inv(real @ whole @ real + PRIOR * identity)
         #: Of the variance in the direction where it is greatest, the fraction that is due to the model's noise.
@@ -76,27 +79,27 @@ class Estimate:
         #: How many times too steep chi-squared is, on average over the directions.
         self.temperature = max(1.0, np.trace(self.covariance @ (real + PRIOR * identity)) / len(identity))
 
-    def next_places(self, count: int, random: np.random.Generator) -> Floats:
-        """Around the best, and far enough apart for the model's changes to stand out from its noise.
+    def next_positions(self, count: int, random: np.random.Generator) -> Floats:
+        """Positions around the best one, far enough apart for the model's changes to stand out from its noise.
 
-        One goes instead to the least known place that might yet prove as good, if there is any.
+        If some distant positions might yet prove as good, one run goes instead to the most uncertain of them.
         """
-        size, outputs = len(self.place), len(self.variances)
-        of_run = self.surrogate.run_variance(self.place) * np.sum(self.scatter**2, axis=0)
+        size, outputs = len(self.position), len(self.variances)
+        of_run = self.surrogate.run_variance(self.position) * np.sum(self.scatter**2, axis=0)
         weights = self.variances / (4 * self._data.errors**2 + max(4, outputs / 2) * of_run)
-        spread = np.linalg.inv(self._slopes.T @ (self._slopes * weights[:, None]) + PRIOR * np.eye(size))
+        spread = np.linalg.inv(self._jacobian.T @ (self._jacobian * weights[:, None]) + PRIOR * np.eye(size))
         normals = norm.ppf(qmc.LatinHypercube(size, rng=random).random(count))
-        places = abs(
-            (self.place + normals @ np.linalg.cholesky(spread).T + 1) % 2 - 1
-        )  # mirrored in the bounds
+        # Positions beyond a bound are reflected in it.
+        positions = abs((self.position + normals @ np.linalg.cholesky(spread).T + 1) % 2 - 1)
 
-        doubts, offsets = self.surrogate.doubt(self._candidates), self._candidates - self.place
-        hoped = np.sqrt(self.chi_squared(self._candidates)) - 2 * np.sqrt(
-            doubts * np.sum(self.scatter**2 / self.variances)
+        relative_variances = self.surrogate.relative_variance(self._candidates)
+        offsets = self._candidates - self.position
+        optimistic = np.sqrt(self.chi_squared(self._candidates)) - 2 * np.sqrt(
+            relative_variances * np.sum(self.scatter**2 / self.variances)
         )
-        rivals = (hoped < math.sqrt(self.chi_squared(self.place) + 9)) & (
+        rivals = (optimistic < math.sqrt(self.chi_squared(self.position) + 9)) & (
             np.sum(offsets @ np.linalg.inv(spread) * offsets, axis=1) > 9 * size
         )
         if rivals.any():
-            places[0] = self._candidates[rivals][doubts[rivals].argmax()]
-        return places
+            positions[0] = self._candidates[rivals][relative_variances[rivals].argmax()]
+        return positions

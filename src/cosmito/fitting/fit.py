@@ -22,11 +22,15 @@ from cosmito.fitting.surrogate import Surrogate
 from cosmito.parallel import ranks
 from cosmito.text.paths import as_path
 
-#: The runs that span the bounds, for each parameter. Each round then adds this fraction to those that there are.
-_FIRST_RUNS, _GROWTH = 8, 0.3
-#: It may stop once the model's noise is this little of the variance, and the best has moved by this many errors.
-_QUIET, _SETTLED = 0.1, 0.5
-_PATIENT_SECONDS = 20.0
+#: The first round spans the bounds with this many runs for each parameter.
+_FIRST_RUNS = 8
+#: Each later round adds this fraction of the runs so far.
+_GROWTH = 0.3
+#: The fit may stop once the model's noise is below this fraction of the variance, and a round has moved the best
+#: values by less than this many standard errors.
+_MAX_NOISE_FRACTION, _MAX_SHIFT = 0.1, 0.5
+#: By default, progress is reported once the fit has taken this long.
+_SILENT_SECONDS = 20.0
 
 
 def fit(
@@ -93,29 +97,29 @@ def fit(
     resume, overwrite = units.flag(resume, "resume"), units.flag(overwrite, "overwrite")
     if (resume and overwrite) or (output is None and (resume or overwrite)):
         raise InputError("Give at most one of resume and overwrite, and with it the folder as output.")
-    wait = _PATIENT_SECONDS if progress is None else 0 if units.flag(progress, "progress") else np.inf
+    wait = _SILENT_SECONDS if progress is None else 0 if units.flag(progress, "progress") else np.inf
     runs = Runs(model, parameters, data, None if seed is None else units.count(seed, "seed", least=0))
     if output is not None:
         runs.keep_in(as_path(output, "output"), resume=resume, overwrite=overwrite)
 
     began, random = time.perf_counter(), np.random.default_rng(runs.seed)
-    places, estimate = (
-        qmc.LatinHypercube(len(parameters), optimization="random-cd", rng=random).random(first),
-        None,
-    )
-    while len(places):
-        for place in places:
-            runs.add(place)
+    positions = qmc.LatinHypercube(len(parameters), optimization="random-cd", rng=random).random(first)
+    estimate = None
+    while len(positions):
+        for position in positions:
+            runs.add(position)
         earlier, estimate = estimate, _estimated(runs, data, estimate, random)
         if time.perf_counter() - began >= wait and ranks.world().rank == 0:
-            best = parameters.named(parameters.values(estimate.place))
+            best = parameters.named(parameters.values(estimate.position))
             values = ", ".join(f"{name} = {value:.4g}" for name, value in best.items())
             print(f"cosmito: after {len(runs.done)} of at most {most} runs, {values}", file=sys.stderr)
         count = min(max(round(_GROWTH * len(runs.done)), 4), most - 1 - len(runs.done))
         settled = len(runs.done) >= 2 * first and earlier is not None and _has_settled(estimate, earlier)
-        places = places[:0] if settled or not count else estimate.next_places(count, random)
+        positions = positions[:0] if settled or not count else estimate.next_positions(count, random)
     assert estimate is not None
-    while not np.allclose((check := runs.add(estimate.place)).place, estimate.place, rtol=0, atol=1e-6):
+    while not np.allclose(
+        (check := runs.add(estimate.position)).position, estimate.position, rtol=0, atol=1e-6
+    ):
         pass  # that run was from the folder of a longer fit
     return Fit(parameters, data, estimate, runs, diagnose(parameters, data, estimate, runs.done, check))
 
@@ -140,6 +144,6 @@ def _estimated(runs: Runs, data: Data, earlier: Estimate | None, random: np.rand
 
 
 def _has_settled(estimate: Estimate, earlier: Estimate) -> bool:
-    moved = estimate.place - earlier.place
+    moved = estimate.position - earlier.position
     distance = float(moved @ np.linalg.solve(estimate.covariance, moved))
-    return estimate.noise_fraction < _QUIET and distance < _SETTLED**2
+    return estimate.noise_fraction < _MAX_NOISE_FRACTION and distance < _MAX_SHIFT**2

@@ -83,11 +83,9 @@ def _template(cube: IntensityMap, models: Any) -> Any:
 
 
 def _photon_flux(photon_energy: Dimensional, flux: Any) -> tuple[u.Quantity, u.Quantity]:
-    """In the order of rising energy."""
-    energy, flux = (
-        (Energies(photon_energy, "photon_energy").erg * u.erg).to(u.TeV),
-        units.as_quantity(flux, "flux"),
-    )
+    """The energies in TeV and the fluxes as dN/dE, in order of rising energy."""
+    energy = (Energies(photon_energy, "photon_energy").erg * u.erg).to(u.TeV)
+    flux = units.as_quantity(flux, "flux")
     if energy.shape != flux.shape or len(np.unique(energy)) != max(len(energy), 2):
         raise InputError("gammapy needs two or more different photon energies, one for each flux.")
     if (factor := conversion.from_photons(flux.unit, _FLUX, energy)) is None:
@@ -103,7 +101,7 @@ def fitted_spectrum(
     values: Floats,
     own_units: Sequence[Any],
 ) -> Any:
-    """``values`` holds the best, the lowest and the highest of each parameter."""
+    """A spectral model for `predict`. The rows of `values` are the parameters' best, lowest and highest values."""
     models = _gammapy_models()
     from gammapy.modeling import Parameter
 
@@ -120,11 +118,11 @@ def fitted_spectrum(
             for name, unit, low, high in zip(names, own_units, *values[1:], strict=True)
         }
         nodes, flux = _photon_flux(photon_energy, predict(**within))
-        places = np.log(energy.to_value(u.TeV))
-        inside = abs(places - np.clip(places, *np.log(nodes.value[[0, -1]]))) < 1e-9
+        log_energy = np.log(energy.to_value(u.TeV))
+        inside = abs(log_energy - np.clip(log_energy, *np.log(nodes.value[[0, -1]]))) < 1e-9
         return (
             inside
-            * np.exp(np.interp(places, np.log(nodes.value), np.log(np.maximum(flux.value, 1e-300))))
+            * np.exp(np.interp(log_energy, np.log(nodes.value), np.log(np.maximum(flux.value, 1e-300))))
             * _FLUX
         )
 

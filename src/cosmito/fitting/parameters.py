@@ -45,19 +45,19 @@ class Parameters:
     def _stretched(self, values: Floats) -> Floats:
         return np.where(self._logarithmic, np.log(np.where(self._logarithmic, values, 1)), values)
 
-    def place(self, values: Floats) -> Floats:
+    def position(self, values: Floats) -> Floats:
         return np.clip(
             (self._stretched(np.clip(values, self.low, self.high)) - self._start) / self._width, 0, 1
         )
 
-    def values(self, place: Floats) -> Floats:
-        stretched = self._start + self._width * place
+    def values(self, position: Floats) -> Floats:
+        stretched = self._start + self._width * position
         values = np.where(self._logarithmic, np.exp(stretched * self._logarithmic), stretched)
         return np.clip(values, self.low, self.high)
 
-    def slopes(self, place: Floats) -> Floats:
-        """d(value)/d(place)"""
-        return self._width * np.where(self._logarithmic, self.values(place), 1)
+    def derivatives(self, position: Floats) -> Floats:
+        """The derivative of each value with respect to its coordinate in the unit cube."""
+        return self._width * np.where(self._logarithmic, self.values(position), 1)
 
     def outside(self, values: Floats) -> Any:
         return ~(abs(values - np.clip(values, self.low, self.high)) <= _ROUNDING * (self.high - self.low))

@@ -28,7 +28,7 @@ class Fit:
         self, parameters: Parameters, data: Data, estimate: Estimate, runs: Runs, diagnosis: Diagnosis
     ) -> None:
         self._parameters, self._data, self._estimate, self._diagnosis = parameters, data, estimate, diagnosis
-        self._best, self._seed = parameters.values(estimate.place), runs.seed
+        self._best, self._seed = parameters.values(estimate.position), runs.seed
         self._runs = [(runs.seed_of(index), *run) for index, run in enumerate(runs.done)]
 
     @property
@@ -49,13 +49,13 @@ class Fit:
     @property
     def covariance(self) -> Floats:
         """The covariance matrix of the parameters, as plain numbers."""
-        slopes = self._parameters.slopes(self._estimate.place)
-        return self._estimate.covariance * np.outer(slopes, slopes)
+        derivatives = self._parameters.derivatives(self._estimate.position)
+        return self._estimate.covariance * np.outer(derivatives, derivatives)
 
     @property
     def chi2(self) -> float:
         """Chi-squared at the best values. The surrogate's own error is added to that of each point."""
-        return float(self._estimate.chi_squared(self._estimate.place))
+        return float(self._estimate.chi_squared(self._estimate.position))
 
     @property
     def noise_fraction(self) -> float:
@@ -87,11 +87,11 @@ class Fit:
         """A row for each run: its parameters, its ``seed``, and the ``model_values`` and ``model_errors`` it gave."""
         from astropy.table import QTable
 
-        seeds, places, values, errors = (np.array(column) for column in zip(*self._runs, strict=True))
+        seeds, positions, values, errors = (np.array(column) for column in zip(*self._runs, strict=True))
         own, shape = self._parameters, (len(seeds), *self._data.shape)
         columns = {
             name: row * unit
-            for name, row, unit in zip(own.names, own.values(places).T, own.units, strict=True)
+            for name, row, unit in zip(own.names, own.values(positions).T, own.units, strict=True)
         }
         given = {"model_values": values, "model_errors": errors}
         return QTable(
@@ -115,8 +115,8 @@ class Fit:
         Quantity or ndarray
             With the shape and the unit of the data.
         """
-        place = self._parameters.place(self._parameters.changed(self._best, parameters))
-        return self._data.shaped(self._estimate.surrogate.predict(place))
+        position = self._parameters.position(self._parameters.changed(self._best, parameters))
+        return self._data.shaped(self._estimate.surrogate.predict(position))
 
     def log_likelihood(self, values: Any) -> float:
         """The logarithm of the likelihood, less a constant, for samplers such as emcee and for iminuit.
@@ -141,7 +141,7 @@ class Fit:
         if self._parameters.outside(row).any():
             return -math.inf
         return float(
-            -0.5 * self._estimate.chi_squared(self._parameters.place(row)) / self._estimate.temperature
+            -0.5 * self._estimate.chi_squared(self._parameters.position(row)) / self._estimate.temperature
         )
 
     def to_gammapy(self, photon_energy: Dimensional) -> Any:

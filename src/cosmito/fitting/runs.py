@@ -23,7 +23,7 @@ _HEADER, _RUNS = "fit.json", "run_*.npz"
 
 
 class Run(NamedTuple):
-    place: Floats
+    position: Floats
     values: Floats
     errors: Floats
 
@@ -38,12 +38,8 @@ class Runs:
     def __init__(
         self, model: Callable[..., Any], parameters: Parameters, data: Data, seed: int | None
     ) -> None:
-        self._model, self._parameters, self._data, self._seed_given = (
-            model,
-            parameters,
-            data,
-            seed is not None,
-        )
+        self._model, self._parameters, self._data = model, parameters, data
+        self._seed_given = seed is not None
         self.seed = ranks.world().gather(secrets.randbits(63) if seed is None else seed)[0]
         self.done: list[Run] = []
         self._stored: list[Run] = []
@@ -53,7 +49,7 @@ class Runs:
         self._folder = folder
         self.seed, self._stored = ranks.world().first(lambda: self._open(folder, resume, overwrite))
         for index, old in [each for each in enumerate(self._stored) if each[1].is_finite][-1:]:
-            new = self._call(index, old.place)
+            new = self._call(index, old.position)
             allowed = np.hypot(old.errors, new.errors) + 1e-3 * self._data.errors
             if not np.mean(((new.values - old.values) / allowed) ** 2) < 1 + 3 / np.sqrt(len(allowed)):
                 raise InputError(
@@ -90,7 +86,8 @@ class Runs:
             stored, runs = json.loads((folder / _HEADER).read_text()), list[Run]()
             while (path := _path(folder, len(runs))).exists():
                 with path.open("rb") as file:
-                    runs.append(Run(**np.load(file)))
+                    arrays = np.load(file)
+                    runs.append(Run(arrays["place"], arrays["values"], arrays["errors"]))
             differences = [
                 key for key, value in header.items() if json.dumps(stored[key]) != json.dumps(value)
             ]
@@ -109,16 +106,16 @@ class Runs:
     def seed_of(self, index: int) -> int:
         return int(np.random.SeedSequence([self.seed, index]).generate_state(1)[0] >> 1)
 
-    def _call(self, index: int, place: Floats) -> Run:
-        named = self._parameters.named(self._parameters.values(place))
+    def _call(self, index: int, position: Floats) -> Run:
+        named = self._parameters.named(self._parameters.values(position))
         return ranks.world().gather(
-            Run(place, *self._data.from_model(self._model(self.seed_of(index), **named)))
+            Run(position, *self._data.from_model(self._model(self.seed_of(index), **named)))
         )[0]
 
-    def add(self, place: Floats) -> Run:
-        """A run at this place; or the next of those in the folder, which is there unless the fit was changed."""
+    def add(self, position: Floats) -> Run:
+        """Run the model here, or take the folder's next run, which has this position unless the fit was changed."""
         index, folder = len(self.done), self._folder
-        run = self._stored[index] if index < len(self._stored) else self._call(index, place)
+        run = self._stored[index] if index < len(self._stored) else self._call(index, position)
         if folder is not None and index >= len(self._stored):
             ranks.world().first(lambda: _write(_path(folder, index), run))
         self.done.append(run)
@@ -133,7 +130,7 @@ def _write(path: Path, run: Run) -> None:
     draft = path.with_suffix(".part")
     try:
         with draft.open("wb") as file:
-            np.savez(file, **run._asdict())
+            np.savez(file, place=run.position, values=run.values, errors=run.errors)
         draft.replace(path)
     except OSError as error:
         raise InputError(
