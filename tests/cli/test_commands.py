@@ -319,7 +319,7 @@ def test_merge(cosmito):
 def test_validate(cosmito, monkeypatch):
     assert all(name in cosmito("validate", "--list") for name in ["anisotropic_diffusion", "thick_target"])
     assert "Did you mean 'no_field'" in cosmito("validate", "no_feld", status=2)
-    assert re.search(r"error +sampling floor +bound", cosmito("validate", "no_field"))
+    assert re.search(r"error +noise +bound", cosmito("validate", "no_field"))
     assert Table.read("cosmito-validation/validation.ecsv")["passed"].all()
     assert Path("cosmito-validation/no_field.png").read_bytes().startswith(PNG)
 

@@ -59,11 +59,12 @@ def test_bias_and_noise_fall_as_packets_are_added(dimensions):
         (cm.Cylinder("1 pc", "1 pc", kind="reflecting"), 2 * math.pi),
     ],
 )
-def test_a_uniform_cloud_is_uniform_up_to_a_mirror(boundary, volume):
+@pytest.mark.parametrize("neighbours", [None, 20_000])
+def test_a_uniform_cloud_is_uniform_up_to_a_mirror(boundary, volume, neighbours):
     position = np.random.default_rng(1).uniform(-1, 1, (40_000, 3))
     curved = {cm.Box: 0, cm.Sphere: 3, cm.Cylinder: 2}[type(boundary)]
     position = position[np.sum(position[:, :curved] ** 2, axis=1) < 1]
-    ratio = seen(position, boundary=boundary) * volume / len(position)
+    ratio = seen(position, boundary=boundary, neighbours=neighbours) * volume / len(position)
     outer = np.maximum(abs(position).max(axis=1), np.linalg.norm(position[:, :curved], axis=1)) > 0.9
     assert [ratio[outer].mean(), ratio[~outer].mean()] == pytest.approx([1, 1], abs=0.03)
 

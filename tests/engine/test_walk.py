@@ -12,8 +12,6 @@ from scipy import stats
 from shared_data import reference, shared
 
 import cosmito as cm
-from cosmito.engine import setup
-from cosmito.engine.schemes.ito import ITO
 
 
 def straight(density=1.0, cells=8, **options):
@@ -172,18 +170,6 @@ def test_a_clump_that_the_survey_misses_is_reported():
     simulation = simulate(gas, cm.PowerLawTransport(K), packets=start, processes=["nuclear"], secondaries=0)
     with pytest.warns(cm.CosmitoWarning, match="% of the packets entered a small clump.*max_step"):
         simulation.run(1e4 * TIME)
-
-
-def decay(block):
-    for lane in range(block.count):
-        block.here.weight_rate[lane] = -2 * block.elapsed[lane] / block.duration[lane] ** 2
-
-
-def test_a_scheme_may_change_the_weights(monkeypatch):
-    monkeypatch.setattr(setup, "choose_scheme", lambda problem: ITO._replace(weight_rate=decay))
-    snapshot = simulate(packets=at_origin(3), max_step=TIME / 7).run(TIME)
-    assert snapshot.packets.weight == pytest.approx(math.exp(-1), rel=1e-12)
-    assert imbalance(snapshot) < 1e-14
 
 
 def test_the_first_packets_reach_a_wall_on_time():

@@ -79,6 +79,25 @@ def test_a_tangled_field_shines_equally_in_all_directions(ordered_fraction):
         assert u.isclose(4 * math.pi * u.kpc**2 * flux, power, rtol=0.002)
 
 
+def _half_random(x, y, z, t):
+    return cm.gas_state(density=1e-24, magnetic_field=(5e-6, 0, 0), random_field=5e-6)
+
+
+@pytest.mark.parametrize("cosine", [-0.6, 0.6])
+def test_a_spectrum_beams_only_the_emission_of_the_ordered_field(cosine):
+    packets, gas = (
+        start(COUNT, DIPOLAR, np.zeros((COUNT, 3)), "electron", "1 GeV"),
+        cm.AnalyticGas(_half_random, "1 kpc"),
+    )
+    snapshot = simulate(gas, with_free_path(math.inf), packets=packets, pitch_angles=True).run(
+        1e-6 * CROSSING
+    )
+    gamma = (u.GeV / (const.m_e * const.c**2)).decompose() + 1
+    power = COUNT * 2 * const.sigma_T * const.c * gamma**2 * 25e-12 / (8 * math.pi) * u.erg / u.cm**3
+    found = snapshot.band_luminosity(BANDS, direction=[cosine, 0.8, 0], beaming="4 deg")["synchrotron"].sum()
+    assert u.isclose(found, power * (0.8**2 * (1 + cosine) + 2 / 3), rtol=0.01)
+
+
 def test_the_distribution_and_the_dipole_are_those_that_were_given():
     snapshot = still(DIPOLAR)
     table = snapshot.pitch_distribution(bins=4)

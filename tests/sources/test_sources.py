@@ -223,3 +223,8 @@ def test_bad_input_is_named(make, cause):
 def test_likely_slips_are_queried(make, query):
     with pytest.warns(cm.CosmitoWarning, match=query):
         make()
+
+
+def test_a_cutoff_index_without_a_cutoff_warns():
+    with pytest.warns(cm.CosmitoWarning, match="no effect without a cutoff"):
+        cm.PowerLaw(-2, "1 GeV", "1 TeV", cutoff_index=2)

@@ -243,3 +243,18 @@ def test_partial_functions_and_lists_work():
         return cm.coefficients(streaming_speed=factor * speeds[particle.source])
 
     assert speed_of(cm.CustomTransport(functools.partial(model, factor=2))) == pytest.approx(10)
+
+
+def _scaled(k, factor=2.0, *, power=1.0, offset=0.0):
+    return k * factor**power + offset
+
+
+def test_a_helper_keeps_its_defaults_beside_keyword_only_arguments():
+    def doubled(x, y, z, t, particle, gas, cosmic_rays):
+        return cm.coefficients(k_parallel=_scaled(1e28))
+
+    ours, built_in = (
+        parsecs(simulate(transport=transport, packets=at_origin(20)).run(TIME).packets)
+        for transport in (cm.CustomTransport(doubled), cm.PowerLawTransport("2e28 cm2/s"))
+    )
+    np.testing.assert_allclose(ours, built_in, atol=1e-9)

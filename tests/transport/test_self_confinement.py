@@ -77,3 +77,9 @@ def test_gas_without_waves_does_not_confine(gas):
 def test_bad_input_is_named(options):
     with pytest.raises(cm.InputError, match=next(iter(options))):
         cm.SelfConfinement(**options)
+
+
+def test_nuclei_warn_that_their_charge_is_not_counted():
+    helium = cm.Packets("He4", np.random.default_rng(1).normal(size=(300, 3)) * u.pc, "10 GV", 1)
+    with pytest.warns(cm.CosmitoWarning, match="one elementary charge"):
+        simulate(uniform(), cm.SelfConfinement(), packets=helium).run("1 s")

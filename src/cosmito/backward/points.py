@@ -15,7 +15,7 @@ from cosmito.core.arrays import Array, Floats
 from cosmito.core.surfaces import depths
 from cosmito.errors import InputError
 from cosmito.sources.paths import positions_along
-from cosmito.sources.source import SourceModel
+from cosmito.sources.source import SourceModel, displacement
 
 #: The standard deviations within which the medium is uniform, and which lie between a source and the observer.
 _SIGMAS = 5.0
@@ -78,8 +78,8 @@ class PointSource:
         self.briefest = float((1 - _SHORTEST) * self._tau[instant].min(initial=math.inf))
 
     def _position(self, emitter: Array, time: Floats) -> Floats:
-        own, t = self._source.emitters[emitter], time[:, None]
-        position = own["position"] + t * (own["velocity"] + 0.5 * t * own["acceleration"])
+        own = self._source.emitters[emitter]
+        position = own["position"] + displacement(own, time)
         return (
             position + positions_along(self._source.shape, time) if callable(self._source.shape) else position
         )

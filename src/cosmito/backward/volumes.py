@@ -9,7 +9,7 @@ from cosmito.backward.medium import Medium
 from cosmito.core.arrays import Floats
 from cosmito.core.regions import DistributionModel, RegionModel
 from cosmito.errors import InputError
-from cosmito.sources.source import SourceModel
+from cosmito.sources.source import SourceModel, displacement
 
 #: A burst after the run's start is spread to each side in time, by this fraction of the time until the observation.
 #: The error is of second order.
@@ -59,18 +59,13 @@ class VolumeSource:
     def aims(self) -> Floats:
         """As for a PointSource."""
         times = np.linspace(self._medium.start, self._medium.now, 9)
-        path, aim = self._shift(times), self._extent.copy()
+        path, aim = displacement(self._emitter, times), self._extent.copy()
         aim[:6] += [*(path.max(axis=0) + path.min(axis=0)) / 2, *np.ptp(path, axis=0) / 2]
         return aim[None]
 
-    def _shift(self, time: Floats) -> Floats:
-        return time[:, None] * (
-            self._emitter["velocity"] + 0.5 * time[:, None] * self._emitter["acceleration"]
-        )
-
     def _density(self, position: Floats, time: Floats, momentum: Floats) -> Floats:
         centre = self._extent[:3]
-        nearest = centre + self._medium.nearest_image(position - self._shift(time) - centre)
+        nearest = centre + self._medium.nearest_image(position - displacement(self._emitter, time) - centre)
         return np.sum(
             [self._shape.density(nearest + image) for image in self._images], axis=0
         ) * self._source.sampler.density(momentum)

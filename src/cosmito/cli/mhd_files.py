@@ -65,10 +65,14 @@ def draw(path: Path, settings: list[str] | None, centre: Any, width: str | None,
     if guessed := [f"{name}={value}" for name, value in stand_ins.items() if name not in harmless]:
         warn(f"Drawn with {', '.join(guessed)}. `cosmito info` says why.")
     code_units = bool(stand_ins.keys() & _UNITS)
+    physical = ("velocity_unit", "region")
+    if code_units and (unused := [name for name in physical if name in given]):
+        warn(
+            f"Drawn without {' and '.join(unused)}, since the file's units are not all known. `cosmito info` says more."
+        )
     with warnings.catch_warnings():
         if code_units:
             warnings.simplefilter("ignore")
-            physical = ("velocity_unit", "region")
             given = {name: value for name, value in given.items() if name not in physical} | CODE_UNITS
         gas = load_gas(path, **given | stand_ins, quiet=bool(stand_ins))
     middle = None if centre is None else _length(centre, "--centre", code_units)

@@ -100,7 +100,7 @@ def _chosen(names: list[str] | None, gas_file: Path | None) -> "dict[str, Proble
 
 
 def _as_text(trial: "Trial") -> str:
-    rows = [["", "error", "sampling floor", "bound", ""]]
+    rows = [["", "error", "noise", "bound", ""]]
     papers = ["paper" if any(check.paper for check in trial.checks) else ""]
     for check in trial.checks:
         figures = [f"{value:.3g}" for value in (check.error, check.sampling_noise, check.bound)]

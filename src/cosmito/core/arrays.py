@@ -1,4 +1,4 @@
-"""Names for the kinds of array that pass between modules."""
+"""The kinds of array and list that pass between modules."""
 
 from typing import Any, TypeAlias
 
@@ -12,3 +12,8 @@ Vector: TypeAlias = tuple[float, float, float]
 Record: TypeAlias = Any
 #: A Quantity, text such as "3 uG", a sequence of either, or 0.
 Dimensional: TypeAlias = Any
+
+
+def as_list(given: Any) -> list[Any]:
+    """The items of an argument that may be one value or several. A string is one value."""
+    return list(given) if np.iterable(given) and not isinstance(given, str) else [given]

@@ -4,7 +4,7 @@ import dis
 import enum
 import functools
 import hashlib
-from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
+from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -85,6 +85,8 @@ def _content(value: Any, seen: set[int], user: Any = None) -> Any:
         return _content((*parts, *(value.__kwdefaults__ or {}).items()), seen, value)
     if isinstance(value, functools.partial):
         return _content((value.func, value.args, sorted(value.keywords.items())), seen, user)
+    if isinstance(value, MethodType):
+        return _content(value.__func__, seen), _attributes(value.__self__, seen)
     if isinstance(value, ModuleType):
         visit = hash((id(value), id(user)))
         if visit in seen or is_library(value) or user is None:
@@ -111,4 +113,18 @@ def _content(value: Any, seen: set[int], user: Any = None) -> Any:
         )
     if not isinstance(value, BuiltinFunctionType | np.ufunc):
         seen.add(_OPAQUE)
+        if callable(value) and not isinstance(value, type):
+            return _content(type(value).__call__, seen), _attributes(value, seen)
     return getattr(value, "__name__", type(value).__name__)
+
+
+def _attributes(owner: Any, seen: set[int]) -> Any:
+    """What tells one object of a class from another, such as the table of an interpolator."""
+    seen.add(_OPAQUE)
+    if id(owner) in seen:
+        return None
+    seen.add(id(owner))
+    slots = [name for kind in type(owner).__mro__ for name in vars(kind).get("__slots__", ())]
+    return _content(
+        {name: getattr(owner, name, None) for name in [*getattr(owner, "__dict__", ()), *slots]}, seen
+    )

@@ -43,13 +43,6 @@ def cells_crossed(block: Record, lane: int, move: Vector) -> float:
     return total
 
 
-@inline
-def inverse_volume(mesh: FieldMesh, tier: Record, place: Place) -> float:
-    """One over the volume of the cell at a place."""
-    cells = mesh.levels[place[1]].cells
-    return cells[0] * cells[1] * cells[2] / (tier.sides[0] * tier.sides[1] * tier.sides[2])
-
-
 @stage
 def read_cosmic_rays(block: Record, models: Models) -> None:
     """Fill the transport model's `cosmic_rays`. A field is at least a fraction of the packet's own kernel."""
@@ -57,7 +50,7 @@ def read_cosmic_rays(block: Record, models: Models) -> None:
     for lane in range(block.count):
         band, rank, place = find_place(block, mesh, lane)
         tier = mesh.tiers[band]
-        per_volume = inverse_volume(mesh, tier, place) / _KERNEL
+        per_volume = layout.cells_per_volume(tier, mesh.levels[place[1]]) / _KERNEL
         own = amounts(lanes.momentum[lane], lanes.mass[lane])
         x = splines.in_cells(mesh, tier, place[1], along_axis(0, 1.0))
         y = splines.in_cells(mesh, tier, place[1], along_axis(1, 1.0))

@@ -28,10 +28,7 @@ def refill(block: Record, batch: Batch) -> None:
     settings = block.settings
     # Where a step is corrected or checked from the state at its end, a packet stays for one more, of zero length.
     settles = (
-        settings.momentum_changes
-        or settings.weights_change
-        or settings.checks_ends
-        or settings.tallies_grammage
+        settings.momentum_changes or settings.backward or settings.checks_ends or settings.tallies_grammage
     )
     done = 0
     for lane in range(block.count):

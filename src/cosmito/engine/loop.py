@@ -48,7 +48,6 @@ def advance(
         adiabatic.find_expansion(block)
         velocity_jumps.look_for_jumps(block, models, physics)
         velocity_kinks.look_at_next_cells(block, models)
-        scheme.weight_rate(block)
         reversal.find_backward_weight_rate(block, physics)
 
         # Finish the last step, from the records of its two ends.

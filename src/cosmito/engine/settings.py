@@ -35,7 +35,6 @@ _SWITCHES = (
     "streaming_may_jump",
     "checks_ends",  # for jumps that the scheme cannot treat
     "momentum_changes",
-    "weights_change",
     "splits",
     "walks",
     "focused",  # pitch angles are followed

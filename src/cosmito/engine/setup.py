@@ -108,7 +108,6 @@ def run_settings(problem: Problem, scheme: Scheme, seed: int, horizon: float, *,
         and (coefficients_vary or not gas.uniform)
         and (gas.analytic or (model.diffuses and coefficients_vary)),
         "momentum_changes": momentum_changes,
-        "weights_change": scheme.weight_rate is not None,
         "splits": problem.importance is not None,
         "walks": walks,
         "focused": focused,
@@ -136,9 +135,7 @@ def adapt_to_mesh(settings: Record, problem: Problem, data: GasData, *, solenoid
     """Set what depends on the snapshots of one interval."""
     layers, model = [layer for layer in data if len(layer.cells)], problem.transport.dependence
     cells = {float(layer.numbers[mesh.RESOLUTION]) for layer in layers}
-    refined = len(cells) > 1 or any(
-        len(layer.indices) > mesh.REFINEMENT or mesh.has_chart(layer) for layer in layers
-    )
+    refined = len(cells) > 1 or any(mesh.is_refined(layer) or mesh.has_chart(layer) for layer in layers)
     settings["top_speed"], settings["cell_size"] = max(map(mesh.top_speed, layers)), min(cells)
     settings["solenoidal"], settings["crosses_field"] = solenoidal, model.crosses_field or not solenoidal
     reasons = (

@@ -17,7 +17,7 @@ NEEDED: dict[str, Callable[[Any], bool]] = {
     "look_at_next_cells": lambda run: not run.analytic_gas and (run.flow_may_jump or run.streaming_may_jump),
     "integrate_streaming_losses": lambda run: run.streams and not run.analytic_gas and run.coefficients_vary,
     "correct_momenta": lambda run: run.momentum_changes,
-    "change_weights": lambda run: run.weights_change,
+    "change_weights": lambda run: run.backward,
     "sample_paths": lambda run: run.steady and not run.backward,
     "reverse_gas": lambda run: run.backward,
     "reverse_coefficients": lambda run: run.backward,
@@ -47,7 +47,7 @@ NEEDED: dict[str, Callable[[Any], bool]] = {
     "diffuse_momenta": lambda run: run.diffuses_in_momentum,
 }
 #: The parts of a step that a scheme supplies: see engine.schemes.interface.
-SCHEME_PARTS = ("weight_rate", "limit", "propose", "accept", "drift", "noise")
+SCHEME_PARTS = ("limit", "propose", "accept", "drift", "noise")
 MODEL_KERNELS = ("gas_kernel", "field_line_kernel", "transport_kernel", "evaluate_importance")
 
 SLOTS = (*NEEDED, *SCHEME_PARTS, *MODEL_KERNELS)

@@ -115,7 +115,7 @@ class Stepper:
     def reverse(self, aims: Floats, ceiling: float, longest_stratum: float) -> None:
         """Follow paths backward from now on, up to the momentum `ceiling`: see engine.reversal."""
         settings, physics = self._settings, self._physics
-        settings["backward"] = settings["weights_change"] = True
+        settings["backward"] = True
         settings["collides"] = False
         settings["lowest_injected"] = min(source.sampler.lowest for source in self.problem.sources)
         settings["ceiling"], settings["longest_stratum"] = ceiling, longest_stratum
@@ -281,7 +281,7 @@ class Stepper:
             lanes["accuracy"] = self.problem.accuracy
             sinks = (
                 self.problem.sinks
-                if any(settings[name] for name in ("momentum_changes", "weights_change", "splits"))
+                if any(settings[name] for name in ("momentum_changes", "backward", "splits"))
                 else 0
             )
             spent, start_rates, rates = aligned_zeros(3 * sinks * WIDTH, float).reshape(3, sinks, WIDTH)

@@ -23,10 +23,10 @@ import math
 
 from cosmito.core.arrays import Array, Record
 from cosmito.density.mesh import splines
-from cosmito.density.mesh.layout import BLUR, LEVELLED, PLAIN, VELOCITY
+from cosmito.density.mesh.layout import BLUR, LEVELLED, PLAIN, VELOCITY, cells_per_volume
 from cosmito.density.mesh.table import amounts
 from cosmito.engine.block import LEVEL, NEW, Models, Physics
-from cosmito.engine.cosmic_rays import cells_crossed, find_place, inverse_volume
+from cosmito.engine.cosmic_rays import cells_crossed, find_place
 from cosmito.engine.draws import draw_words
 from cosmito.engine.motion.walls import way_to_mirror
 from cosmito.engine.stages import stage
@@ -145,7 +145,7 @@ def _look(block: Record, models: Models, walls: Array, lane: int) -> None:
     on_slope = heading != LEVEL and beyond >= 0 and not 0 < heading * way < width
     state.heading[lane], state.target[lane] = heading if on_slope else LEVEL, beyond if on_slope else target
     renewed = settings.newborn + mixed
-    per_amount = inverse_volume(mesh, mesh.tiers[band], place) * per_pressure
+    per_amount = cells_per_volume(mesh.tiers[band], mesh.levels[place[1]]) * per_pressure
     state.reserve[lane] = _reserve(block, lane, per_amount, width, renewed) if renewed > 0 else 0.0
     most = 2 * settings.levelling_rate
     state.stretching[lane] = clamp(stretching - stiffness * bend, -most, most)

@@ -7,7 +7,7 @@ import numpy as np
 from astropy.constants import c, sigma_sb
 
 from cosmito.core import units
-from cosmito.core.arrays import Dimensional
+from cosmito.core.arrays import Dimensional, as_list
 from cosmito.errors import InputError
 from cosmito.text import readable
 
@@ -98,7 +98,7 @@ MILKY_WAY_RADIATION = (
 
 
 def as_radiation(given: object) -> tuple[Blackbody, ...]:
-    parts = tuple(given) if np.iterable(given) and not isinstance(given, str) else (given,)
+    parts = tuple(as_list(given))
     if not all(isinstance(part, Blackbody) for part in parts):
         raise InputError("radiation must be a sequence of cosmito.Blackbody, such as [cosmito.CMB], or [].")
     if len(parts) > MAX_BLACKBODIES:

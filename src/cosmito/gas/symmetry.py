@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosmito.core.arrays import Array, Floats
+from cosmito.core.arrays import Array, Floats, as_list
 from cosmito.errors import InputError, choose, warn
 from cosmito.gas.coordinates import SYSTEMS, angles_of, axis_of
 from cosmito.gas.domain import NO_FACES, Domain, Faces, Periodic
@@ -63,8 +63,7 @@ def checked_reflecting(value: Any, name: str = "reflecting") -> list[str] | bool
     if isinstance(value, bool | np.bool_):
         return bool(value)
     known = sorted({f"{axis}_{end}" for axes in SYSTEMS.values() for axis in axes for end in ("min", "max")})
-    several = np.iterable(value) and not isinstance(value, str)
-    return sorted({choose(face, known, name) for face in (value if several else [value])})
+    return sorted({choose(face, known, name) for face in as_list(value)})
 
 
 def with_walls(domain: Domain, reflecting: list[str] | bool | None) -> Domain:

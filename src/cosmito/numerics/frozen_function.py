@@ -23,6 +23,15 @@ def frozen(function: FunctionType, prepare: Callable[[FunctionType], Any] = lamb
     return _Freezer(prepare).function(function, with_defaults=False)
 
 
+def _last_defaults(function: FunctionType) -> tuple[Any, ...]:
+    """The defaults that can stay when keyword-only arguments become positional: those after the last without one."""
+    code, given = function.__code__, function.__kwdefaults__ or {}
+    defaults = function.__defaults__ or ()
+    for name in code.co_varnames[code.co_argcount :][: code.co_kwonlyargcount]:
+        defaults = (*defaults, given[name]) if name in given else ()
+    return defaults
+
+
 class _Freezer:
     def __init__(self, prepare: Callable[[FunctionType], Any]) -> None:
         self._prepare = prepare
@@ -32,9 +41,9 @@ class _Freezer:
         code, namespace = function.__code__, {"__name__": function.__module__}
         cells = {name: CellType() for name in code.co_freevars}
         positional = code.replace(co_argcount=code.co_argcount + code.co_kwonlyargcount, co_kwonlyargcount=0)
-        defaults = None
-        if with_defaults and not code.co_kwonlyargcount:
-            defaults = self._value("a default argument", function.__defaults__, function)
+        defaults = (
+            self._value("a default argument", _last_defaults(function), function) if with_defaults else None
+        )
         copy = FunctionType(positional, namespace, function.__name__, defaults, tuple(cells.values()))
         self._done[function] = self._prepare(copy)
         for name, value in outside_values(function).items():

@@ -83,11 +83,6 @@ def require_gas(gas: object) -> GasModel:
     return model_of(gas)
 
 
-def as_list(given: Any) -> list[Any]:
-    """The items of an argument that may be one value or several. A string is one value."""
-    return list(given) if np.iterable(given) and not isinstance(given, str) else [given]
-
-
 def are_edges(values: Floats) -> bool:
     """Whether these are two or more values in rising order."""
     return values.ndim == 1 and len(values) > 1 and bool(np.all(np.diff(values) > 0))

@@ -101,6 +101,13 @@ def field_across(records: Array, gas: LocalGas, towards: Floats | None) -> Local
     return replace(gas, magnetic_field=across, random_field=math.sqrt(2 / 3) * gas.random_field)
 
 
+def ordered_energy_fraction(gas: LocalGas) -> Any:
+    """The ordered field's fraction of the magnetic energy, and so of the emission of electrons with the index -3."""
+    if not gas.random_field.any():
+        return 1.0
+    return (gas.field_strength / np.maximum(gas.total_field_strength, 1e-100)) ** 2
+
+
 def is_anisotropic(records: Array, chosen: Array) -> bool:
     energy, cosine = records["weight"] * kinetic_energies(records) * chosen, records["pitch_cosine"]
     sums = np.column_stack([batch_sums(records, energy * each) for each in (cosine, 1.5 * cosine**2 - 0.5)])

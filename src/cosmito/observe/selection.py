@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from cosmito.core import units
-from cosmito.core.arrays import Array, Floats
+from cosmito.core.arrays import Array, Floats, as_list
 from cosmito.core.models import model_of
 from cosmito.core.packets import NO_SOURCE, PRODUCED
 from cosmito.core.regions import Region, wrapped
 from cosmito.core.species import SPECIES
 from cosmito.errors import InputError, canonical, choose
 from cosmito.observe import species_columns
-from cosmito.observe.arguments import as_list
 from cosmito.processes import validity
 from cosmito.processes.base import LEPTONS, Process
 

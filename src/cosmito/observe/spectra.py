@@ -14,7 +14,7 @@ from cosmito.gas.base import Gas, GasModel
 from cosmito.gas.local import LocalGas
 from cosmito.observe import neutrinos
 from cosmito.observe.arguments import Energies, dilution, require_gas
-from cosmito.observe.beaming import Beam, beam_weights, field_across
+from cosmito.observe.beaming import Beam, beam_weights, field_across, ordered_energy_fraction
 from cosmito.observe.conversion import as_unit, spectrum_unit
 from cosmito.observe.luminosity import summed_luminosity
 from cosmito.observe.redshift import as_emitted
@@ -100,16 +100,24 @@ class Observation(NamedTuple):
         batched, chosen = units.flag(self.errors, "errors"), self.selection.mask(self.records)
         warn_of_extrapolation(processes, self.records, chosen, "spectrum")
         request, gain = as_emitted(request, self.one_plus_z)
-        gas = self.gas
+        gas, seen = self.gas, chosen
         if self.beam and self.beam.width:
-            chosen = beam_weights(self.records, gas, self.beam.towards, self.beam.width, chosen)
+            seen = beam_weights(self.records, gas, self.beam.towards, self.beam.width, chosen)
         if self.has_pitch_angles:  # only synchrotron radiation reads the field
             gas = field_across(self.records, gas, self.beam.towards if self.beam else None)
-        if self.observer and self.observer.absorbers.names:
-            sums = self.observer.absorbed(gas, groups, request, chosen)
-        else:
-            sums = summed_luminosity(
-                self.records, gas, groups, request, chosen=chosen, batched=batched or bool(self.observer)
+
+        def summed(groups: dict[str, Any], weights: Array) -> dict[str, Floats]:
+            if self.observer and self.observer.absorbers.names:
+                return self.observer.absorbed(gas, groups, request, weights)
+            return summed_luminosity(
+                self.records, gas, groups, request, chosen=weights, batched=batched or bool(self.observer)
+            )
+
+        sums = summed(groups, seen)
+        if seen is not chosen and Synchrotron.name in groups and gas.random_field.any():
+            ordered = ordered_energy_fraction(gas)  # the emission of a random field is not beamed
+            sums |= summed(
+                {Synchrotron.name: groups[Synchrotron.name]}, ordered * seen + (1 - ordered) * chosen
             )
         return {name: gain * each for name, each in sums.items()}
 

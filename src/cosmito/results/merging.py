@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from cosmito.core.arrays import Array
+from cosmito.core.arrays import Array, as_list
 from cosmito.core.models import model_of
 from cosmito.core.packets import PRODUCED, id_order, joined, selected
 from cosmito.errors import InputError
 from cosmito.gas.local import joined_gas
-from cosmito.observe.arguments import as_list
 from cosmito.results.contents import SnapshotModel
 from cosmito.results.snapshot import Snapshot, read
 from cosmito.storage.comparison import differences

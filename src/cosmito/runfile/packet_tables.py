@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from cosmito.errors import InputError, canonical
+from cosmito.errors import InputError, canonical, warn
 from cosmito.text.tables import TextTable, read_table, with_unit
 
-_MOMENTUM_NAMES = ("momentum", "kinetic_energy")
+_UNITS = {"momentum": "g cm/s", "kinetic_energy": "erg"}
 
 
 def packet_columns(path: Path, decimal: str | None) -> dict[str, Any]:
@@ -18,9 +18,9 @@ def packet_columns(path: Path, decimal: str | None) -> dict[str, Any]:
     columns: dict[str, Any] = {}
     if not present.isdisjoint("xyz"):
         columns["position"] = np.stack([_quantity(table, axis, "pc") for axis in "xyz"], axis=-1)
-    for name in _MOMENTUM_NAMES:
+    for name in _UNITS:
         if name in present:  # the momentum is the more exact of the two
-            columns.setdefault("momentum", _quantity(table, name, "GeV/c" if name == "momentum" else "GeV"))
+            columns.setdefault("momentum", _momentum(table, name))
     if "species" in present:
         columns["species"] = table.words("species")
     if "weight" in present:
@@ -32,6 +32,18 @@ def packet_columns(path: Path, decimal: str | None) -> dict[str, Any]:
             f"{path} has none of the headings species, x, y, z, momentum, kinetic_energy and weight. Add them."
         )
     return columns
+
+
+def _momentum(table: TextTable, name: str) -> Any:
+    """Packets tells a momentum from a kinetic energy by its unit alone, so the heading must agree with that."""
+    example, other = ("GeV/c", "kinetic_energy") if name == "momentum" else ("GeV", "momentum")
+    values = _quantity(table, name, example)
+    if values.unit.is_equivalent(_UNITS[other]):
+        warn(
+            f"{table.label}: the column {name!r} is in {values.unit}, so it is read as a {other.replace('_', ' ')}. "
+            f"Head it '{name} [{example}]' if that is wrong, and otherwise '{other}'."
+        )
+    return values
 
 
 def _quantity(table: TextTable, name: str, example: str) -> Any:

@@ -59,6 +59,11 @@ def warn_of_transport(problem: Problem, trial: Array, sample: Array) -> None:
             "The transport coefficients follow the momentum or the energy of a whole nucleus, but fields deflect "
             "it by its rigidity. Give PowerLawTransport a reference_rigidity, such as '1 GV'."
         )
+    if problem.has_nuclei and problem.transport.dependence.assumes_unit_charge:
+        warn(
+            "SelfConfinement counts one elementary charge for each cosmic ray, so the waves grow too slowly by the "
+            "mean charge of the nuclei and protons. Trust it only where protons far outnumber the nuclei."
+        )
     _warn_of_streaming_from_points(problem)
     _warn_of_missing_field(problem, trial["position"])
     _warn_of_scattered_drifts(problem, sample)

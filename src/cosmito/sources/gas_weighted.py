@@ -59,7 +59,7 @@ class GasWeighted(Distribution):
             length = model_of(cells).scales.length
         elif isinstance(gas, GridGas):
             grid = model_of(gas)
-            shape = tuple(grid.layer.indices[mesh.SHAPE :][:3])
+            shape = tuple(mesh.root_shape(grid.layer))
             leaves = grid.outline or Leaves.single(grid.domain.left, grid.domain.right, shape)
             cells, length = _grid_cells(gas, leaves), 1.0
         else:

@@ -13,7 +13,7 @@ from cosmito.sources.boundary_layer import BoundaryLayer
 from cosmito.sources.history import Schedule
 from cosmito.sources.paths import positions_along
 from cosmito.sources.sampler import SpectrumSampler
-from cosmito.sources.source import EMITTER, SourceModel
+from cosmito.sources.source import EMITTER, SourceModel, displacement
 
 #: Rows of a primary's random numbers; the position takes four.
 _TIME, _MOMENTUM, _ALLOCATION, _PITCH, _POSITION = range(5)
@@ -209,8 +209,7 @@ class Injection:
 
         position = self._emitters["position"].take(emitter, axis=0)
         if self._moves:
-            motion, t = self._emitters[emitter], time[:, None]
-            position += t * (motion["velocity"] + 0.5 * t * motion["acceleration"])
+            position += displacement(self._emitters[emitter], time)
         for index in shaped:
             rows, shape = slice(*np.searchsorted(source, [index, index + 1])), self._sources[index].shape
             if isinstance(shape, DistributionModel):

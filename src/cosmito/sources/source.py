@@ -266,3 +266,9 @@ def _column(values: Array, dimension: units.Dimension) -> Any:
 
 #: Sources with equal spectra share one sampler, and are drawn together.
 _sampler = functools.lru_cache(maxsize=256)(SpectrumSampler)
+
+
+def displacement(emitters: Array, time: Floats) -> Floats:
+    """How far one emitter, or one for each time, has moved since t = 0."""
+    t = time[:, None]
+    return t * (emitters["velocity"] + 0.5 * t * emitters["acceleration"])

@@ -198,6 +198,8 @@ class BrokenPowerLaw(Spectrum):
         steepness = units.number(cutoff_index, "cutoff_index")
         if steepness <= 0:
             raise InputError(f"cutoff_index must be above zero, but is {cutoff_index}.")
+        if steepness != 1 and cutoff is None:
+            warn("cutoff_index has no effect without a cutoff. Give one, such as cutoff='10 TeV'.")
         if indices[-1] > 1 and cutoff is None:
             warn(
                 f"dN/dp rises as p^{indices[-1]:g} up to its maximum. A falling spectrum has a negative index."

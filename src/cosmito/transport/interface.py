@@ -97,6 +97,8 @@ class Dependence(NamedTuple):
     source: bool = False
     #: Whether they are known to follow the momentum or the energy, and not the rigidity.
     ignores_charge: bool = False
+    #: Whether they take every cosmic ray to carry one elementary charge.
+    assumes_unit_charge: bool = False
     #: Whether k_parallel is known to be infinite.
     free_flight: bool = False
     #: Whether k_parallel and k_perp can differ, and whether either can follow the position or the gas.

@@ -60,7 +60,8 @@ class SelfConfinement(Transport):
 
     Cosmic rays stream down their pressure gradient at the ion Alfvén speed. They diffuse along the field at the rate
     for which the streaming instability grows as fast as its waves are damped, as in Armillotta, Ostriker & Jiang 2021.
-    Here the rates of ion-neutral, non-linear Landau and any other damping add. The model is non-linear.
+    Here the rates of ion-neutral, non-linear Landau and any other damping add. The model is non-linear. It counts one
+    elementary charge for each cosmic ray, and so warns in a run with nuclei.
 
     Parameters
     ----------
@@ -96,6 +97,7 @@ class SelfConfinement(Transport):
             cosmic_rays=frozenset({"number_density", "number_density_gradient"}),
             crosses_field=parameters[_K_PERP] > 0,
             streams=True,
+            assumes_unit_charge=True,
         )
         self._model = _SelfConfinementModel(dependence, parameters, "down_gradient", "SelfConfinement")
 

@@ -200,6 +200,10 @@ class MeshEstimator:
         return FieldMesh(tiers, np.concatenate(levels), nodes.child[:end], nodes.stencil[:end]), levels, nodes
 
     def _rules(self, count: int, probability: float, along: Floats, least: Floats, extents: Floats) -> Rules:
+        widest = math.inf
+        if np.any(self.space.walls["reflects"] & ~across_an_axis(self.space.walls)):
+            # Wider kernels would reach past the mirror images.
+            widest = _BESIDE_CURVES * np.min(extents[extents > 0], initial=math.inf)
         if self.smoothing.neighbours is not None:
             in_cell = probability * self.smoothing.neighbours * _SIDE ** np.count_nonzero(extents)
             return Rules(
@@ -209,12 +213,10 @@ class MeshEstimator:
                 least,
                 1 / np.where(extents > 0, extents, 1),
                 0.0,
+                widest,
             )
         significant = _SIGNIFICANT * (max(count / _FOR_CURVATURE, 1) ** 0.5 if self.curvature else 1)
-        power, scales, finest, widest = _MOST_POWER, np.ones(3), 0.0, math.inf
-        if np.any(self.space.walls["reflects"] & ~across_an_axis(self.space.walls)):
-            # Wider kernels would reach past the mirror images.
-            widest = _BESIDE_CURVES * np.min(extents[extents > 0], initial=math.inf)
+        power, scales, finest = _MOST_POWER, np.ones(3), 0.0
         if along.any():  # a plateau shows no structure, but its velocity has some
             significant *= _FOR_STREAMING
             power, scales, finest = _FINE_POWER, along, np.max(along * np.where(extents > 0, least, 0))

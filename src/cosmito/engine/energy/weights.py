@@ -1,4 +1,4 @@
-"""Continuous changes of a packet's weight, for a scheme that has them. The budget counts them as sampling."""
+"""Continuous changes of the weight of a backward path. The budget counts them as sampling."""
 
 from cosmito.core.arrays import Record
 from cosmito.engine import block as rows

@@ -18,7 +18,6 @@ class Scheme(NamedTuple):
     noise: Part
     propose: Part = None
     accept: Part = None
-    weight_rate: Part = None
 
 
 @slot
@@ -44,8 +43,3 @@ def drift(block: Record) -> None:
 @slot
 def noise(block: Record) -> None:
     """Add to them the random motion that needs no test, and set `move.variance`."""
-
-
-@slot
-def weight_rate(block: Record) -> None:
-    """Set `here.weight_rate`."""

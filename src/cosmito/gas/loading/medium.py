@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cosmito.core import units
-from cosmito.core.arrays import Array
+from cosmito.core.arrays import Array, as_list
 from cosmito.core.fingerprint import describe_function
 from cosmito.core.models import model_of
 from cosmito.core.pickling import HoldsFunctions
@@ -48,8 +48,7 @@ class Medium(HoldsFunctions):
         if not (ion_density is None or isinstance(ion_density, str) or callable(ion_density)):
             raise InputError("ion_density must be the name of a field, or a function of the cells.")
         if not callable(radiation):
-            several = np.iterable(radiation) and not isinstance(radiation, str)
-            radiation = [_blackbody(part) for part in (radiation if several else [radiation])]
+            radiation = [_blackbody(part) for part in as_list(radiation)]
         self._composition, self._ion_density, self._radiation = composition, ion_density, radiation
         self.has_functions = False
         self._description = self._described(

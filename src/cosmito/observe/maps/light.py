@@ -12,7 +12,7 @@ from cosmito.core.constants import PLANCK, SPEED_OF_LIGHT
 from cosmito.errors import InputError, warn
 from cosmito.observe import neutrinos
 from cosmito.observe.arguments import Energies
-from cosmito.observe.beaming import beam_weights, beam_width, warn_of_light_travel
+from cosmito.observe.beaming import beam_weights, beam_width, ordered_energy_fraction, warn_of_light_travel
 from cosmito.observe.luminosity import MOST_LUMINOSITIES, packet_luminosity
 from cosmito.observe.maps import polarisation, sightlines
 from cosmito.observe.maps.foreground import Absorbers, Foreground
@@ -138,7 +138,7 @@ class Light:
             warn_of_light_travel(self.scene.population, sight.towards)
             seen = beam_weights(records, gas, sight.towards, self._beam_width, self._chosen)
         terms = [(seen, gas, isotropic)]
-        aligned = ordered * polarisation.ordered_energy_fraction(gas)
+        aligned = ordered * ordered_energy_fraction(gas)
         if ordered:
             across = polarisation.projected(gas, sight)
             terms += [(aligned * seen, across, [TOTAL])]

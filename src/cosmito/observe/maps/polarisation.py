@@ -1,12 +1,12 @@
 """Synchrotron radiation towards one observer."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from cosmito.core.arrays import Array
 from cosmito.gas.local import LocalGas
+from cosmito.observe.beaming import ordered_energy_fraction
 from cosmito.observe.directions import dot
 from cosmito.observe.maps.view import LineOfSight
 
@@ -22,13 +22,6 @@ def projected(gas: LocalGas, sight: LineOfSight) -> LocalGas:
     if gas.random_field.any():
         field /= np.sqrt(np.maximum(ordered_energy_fraction(gas), 1e-100))[:, None]
     return replace(gas, magnetic_field=field, random_field=np.broadcast_to(0.0, len(gas)))
-
-
-def ordered_energy_fraction(gas: LocalGas) -> Any:
-    """The ordered field's fraction of the magnetic energy, and so of the emission of electrons with the index -3."""
-    if not gas.random_field.any():
-        return 1.0
-    return (gas.field_strength / np.maximum(gas.total_field_strength, 1e-100)) ** 2
 
 
 def phase(across: LocalGas) -> Array:
