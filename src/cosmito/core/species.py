@@ -1,5 +1,6 @@
 """The kinds of cosmic ray, as data, and their relativistic kinematics."""
 
+import difflib
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ from cosmito.core import units
 from cosmito.core.arrays import Array, Dimensional, Floats
 from cosmito.core.constants import ELECTRON_MASS, ELEMENTARY_CHARGE, EV, GEV, PROTON_MASS, SPEED_OF_LIGHT
 from cosmito.core.isotopes import REST_ENERGIES
-from cosmito.errors import InputError, canonical, suggestion
+from cosmito.errors import InputError, canonical
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,15 +75,55 @@ NUCLEONS = np.maximum(MASS_NUMBERS, 1)
 _BY_KEY = {canonical(species.name): species for species in SPECIES} | {"h1": PROTON}
 _ELEMENT_KEYS = {canonical(element): element for element in ELEMENTS}
 _ISOTOPE = re.compile(r"(\d*)_?([a-z]{1,2})_?(\d*)")
+#: Since letter case and dashes are ignored, each of these would be read as an element that is probably not meant.
+_AMBIGUOUS = {
+    "p": "'proton', or 'P' for phosphorus",
+    "p-": "'antiproton', or 'P' for phosphorus",
+    "P-": "'antiproton', or 'P' for phosphorus",
+    "n": "'N' for nitrogen. Neutrons are not followed",
+    "CO": "'C+O' for carbon and oxygen, or 'Co' for cobalt",
+    "SC": "'S+C' for sulphur and carbon, or 'Sc' for scandium",
+}
+_ELEMENT_WORDS = """hydrogen helium lithium beryllium boron carbon nitrogen oxygen fluorine neon sodium magnesium
+    aluminium silicon phosphorus sulphur chlorine argon potassium calcium scandium titanium vanadium chromium
+    manganese iron cobalt nickel"""
+#: Names that are not accepted, and the spelling that an error offers for each.
+_SPELLINGS = dict(zip(_ELEMENT_WORDS.split(), ELEMENTS, strict=True)) | {
+    word: name
+    for name, words in {
+        "proton": "proton p+ h+",
+        "electron": "electron e",
+        "positron": "positron e+ antielectron",
+        "electron+positron": "e++e e_+e+ e+_+_e e+e e± lepton",
+        "antiproton": "antiproton pbar p_bar anti_p antip h_bar 1h_bar",
+        "H2": "d deuteron deuterium",
+        "He4": "alpha",
+        "S": "sulfur",
+    }.items()
+    for word in words.split()
+}
+_NOT_FOLLOWED = ("neutron", "t", "triton", "tritium", "antineutron", "antideuteron", "photon", "neutrino")
 
 
 def _key(name: object) -> str:
-    """Letter case is ignored, so the usual symbol for a proton would otherwise be read as phosphorus."""
     if not isinstance(name, str):
         return ""
-    if name.strip() == "p":
-        raise InputError("species: 'p' is ambiguous. Write 'proton', or 'P' for phosphorus.")
+    if remedy := _AMBIGUOUS.get(name.strip()):
+        raise InputError(f"species: {name!r} is ambiguous. Write {remedy}.")
     return canonical(name)
+
+
+def _advice(key: str) -> str:
+    """What to write in place of a name that is not known."""
+    word = key.strip("0123456789_") if key not in _SPELLINGS else key
+    nearest = difflib.get_close_matches(word, [*_SPELLINGS, *_NOT_FOLLOWED], n=1, cutoff=0.8)
+    if not nearest:
+        return f"Choose from {', '.join(map(repr, NAMES[:4]))}, or the isotopes from 'H2' to 'Ni64'."
+    if (name := _SPELLINGS.get(nearest[0])) is None:
+        return "cosmito does not follow that particle."
+    if name in ELEMENTS:
+        return f"Write {name!r} for the element, or one of {', '.join(repr(kind.name) for kind in ELEMENTS[name])}."
+    return f"Did you mean {name!r}?"
 
 
 def species_named(name: object) -> Species:
@@ -99,9 +140,7 @@ def species_named(name: object) -> Species:
             else "is an element, but one isotope is needed"
         )
         raise InputError(f"species: {name!r} {why}. Choose from {known}.")
-    if parts and parts[1] + parts[3]:
-        raise InputError(f"species: {name!r} is not known. The isotopes go from 'H2' to 'Ni64'.")
-    raise InputError(f"species: {name!r} is not known. {suggestion(name, [*NAMES[:4], 'He4', 'C12'])}")
+    raise InputError(f"species: {name!r} is not known. {_advice(key)}")
 
 
 def element_named(name: object) -> str | None:

@@ -21,12 +21,16 @@ class Ratio(NamedTuple):
 def column_named(text: Any) -> Column:
     if not isinstance(text, str):
         species_in(text)  # which raises
+    if text.count("/") > 1:
+        raise InputError(
+            f"species: {text!r} has more than one '/'. Give a list of ratios, such as ['B/C', 'C/O']."
+        )
     if "/" in text:
         raise InputError(
             f"species: {text!r} is a ratio, which only particle_spectrum, escape_spectrum and local_flux give."
         )
     parts = [part.strip() for part in text.strip().removeprefix("(").removesuffix(")").split("+")]
-    parts = parts if all(parts) else [text]
+    parts = parts if all(parts) else [text]  # as in "e+"
     names = dict.fromkeys(element_named(part) or species_in(part)[0].name for part in parts)
     return Column("+".join(names), tuple(dict.fromkeys(kind for name in names for kind in species_in(name))))
 
