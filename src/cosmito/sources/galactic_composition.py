@@ -52,15 +52,17 @@ def galactic_sources(
     Parameters
     ----------
     luminosity : Quantity
-        The kinetic energy per time of all ten together, such as "1e41 erg/s".
+        The kinetic energy per time of all ten together, such as "1e41 erg/s". All of it goes between ``minimum`` and
+        ``maximum``, so a narrower range raises the flux within it: by 2.4 times for ``minimum="20 GV"``.
     position : Quantity, shape or callable, default 0
         Where they are injected, in any form that a ``Source`` takes, such as ``GalacticSupernovae()``.
     minimum : Quantity, default "0.5 GV"
-        The least rigidity that is injected.
+        The least rigidity that is injected. Changing it changes the flux at every rigidity: see ``luminosity``.
     maximum : Quantity, default "100 TV"
-        The greatest rigidity that is injected.
+        The greatest rigidity that is injected. It too changes the flux at every rigidity.
     species : str or list of str, default "all"
-        The elements or isotopes to keep. Each stays as strong as it is among all ten.
+        The elements or isotopes to keep, each of which must be among the ten. Each stays as strong as it is among
+        all ten.
     {history, sampling}
 
     Returns
@@ -73,9 +75,19 @@ def galactic_sources(
         units.positive(value, name, units.RIGIDITY) * u.V
         for name, value in (("minimum", minimum), ("maximum", maximum))
     ]
-    names = species if np.iterable(species) and not isinstance(species, str) else [species]
+    names = list(species) if np.iterable(species) and not isinstance(species, str) else [species]
     everything = isinstance(species, str) and species.casefold() == "all"
     chosen = [] if everything else [kind for name in names for kind in species_in(name)]
+    missing = (
+        []
+        if everything
+        else [name for name in names if not any(kind.name in COMPOSITION for kind in species_in(name))]
+    )
+    if missing or not (everything or chosen):
+        raise InputError(
+            f"species must be among the nuclei that are injected, which are {', '.join(COMPOSITION)}, but has "
+            f"{', '.join(map(repr, missing)) or 'none'}. Give any other nucleus a Source of its own."
+        )
     share, parts = units.number(packet_share, "packet_share"), []
     for name, (abundance, index) in COMPOSITION.items():
         kind, spectrum = species_named(name), PowerLaw(index, *ends)
@@ -90,7 +102,7 @@ def galactic_sources(
         relative_power = abundance * sampler.mean_energy / at_10_gv
         parts.append((kind, spectrum, relative_power, _PACKET_SHARES.get(name, abundance)))
     total = sum(part[2] for part in parts)
-    sources = [
+    return [
         Source(
             kind.name,
             spectrum,
@@ -103,8 +115,3 @@ def galactic_sources(
         for kind, spectrum, own, packets in parts
         if everything or kind in chosen
     ]
-    if not sources:
-        raise InputError(
-            f"species names none of the nuclei that are injected, which are {', '.join(COMPOSITION)}."
-        )
-    return sources
