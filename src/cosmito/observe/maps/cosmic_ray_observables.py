@@ -6,6 +6,7 @@ from cosmito.core.arrays import Dimensional
 from cosmito.core.regions import Region
 from cosmito.errors import canonical
 from cosmito.observe.arguments import optional_centre
+from cosmito.observe.particles import warn_of_missing_physics
 from cosmito.observe.population import Population
 from cosmito.observe.sampling import with_errors
 from cosmito.processes.ionisation import IonisationProcess
@@ -265,12 +266,16 @@ class CosmicRayObservables(Population):
         if fold is None and isinstance(position, Region) and any(self._model.period):
             fold = True
         selection = self._select(species, origin, source, region, bool(fold), ratios=True)
+        kinds = self._kinds()
+        warn_of_missing_physics(
+            selection, kinds, self._model.processes, self.configuration.get("secondaries")
+        )
         table = local_flux(
             self._scene(fold),
             selection,
             position,
             radius,
-            FluxOptions(edges, per_nucleon, modulation, self._kinds()),
+            FluxOptions(edges, per_nucleon, modulation, kinds),
         )
         return with_errors(table, errors)
 

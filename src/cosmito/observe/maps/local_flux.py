@@ -16,7 +16,7 @@ from cosmito.errors import InputError, warn
 from cosmito.observe.binning import Axis, modulated, potential
 from cosmito.observe.maps.neighbourhood import Neighbourhood, within_region
 from cosmito.observe.maps.scene import Scene
-from cosmito.observe.particles import particle_table, warn_of_slow_fragments
+from cosmito.observe.particles import particle_table, warn_of_slow_fragments, warn_of_undefined_ratios
 from cosmito.observe.sampling import BATCHES, batch_of, sampling_error
 from cosmito.observe.selection import Selection
 from cosmito.text.readable import in_fitting_unit
@@ -62,12 +62,15 @@ def local_flux(
     warn_of_slow_fragments(records, bins * (kept > 0), axis, selection)
     bins *= (bins < len(axis.values)) & (kept > 0)
     where = f"within {in_fitting_unit(around.radius):.3g} of position" if around else "in that region"
-    if not bins.any():
+    if bins.any():
+        if options.edges is not None:
+            warn_of_undefined_ratios(table, selection, options.kinds)
+        if around:
+            _warn_of_bias(records, fluxes[0], bins, volumes[0] / volumes[1], where)
+    elif not selection.columns or not set(options.kinds).isdisjoint(selection.species):
         warn(
             f"No packet of these energies lies {where}, so the flux there is unknown, and not 0. Use more packets."
         )
-    elif around:
-        _warn_of_bias(records, fluxes[0], bins, volumes[0] / volumes[1], where)
     table.meta |= {"radius": in_fitting_unit(around.radius)} if around else {}
     return table
 
