@@ -1,11 +1,11 @@
 """One figure of a snapshot: the gas, the cosmic rays, their spectrum and their emission."""
 
 import contextlib
+import copy
 from typing import Any
 
 import astropy.units as u
 import numpy as np
-from astropy.table import QTable
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
@@ -13,19 +13,17 @@ from scipy.ndimage import gaussian_filter
 from cosmito.cli.gas_slices import draw_map, draw_slice
 from cosmito.cli.outputs import in_years
 from cosmito.core.arrays import Array, Dimensional, Floats
-from cosmito.core.constants import GEV
 from cosmito.core.models import model_of
-from cosmito.core.packets import PRODUCED, kinetic_energies, records_of, selected
+from cosmito.core.packets import kinetic_energies, records_of, selected
 from cosmito.core.regions import wrapped
-from cosmito.core.species import present_in
+from cosmito.core.species import NUCLEI, present_in
 from cosmito.errors import InputError
 from cosmito.gas.base import GasModel
 from cosmito.observe import figures, species_columns
 from cosmito.observe.binning import Axis
-from cosmito.observe.particles import particle_table
+from cosmito.observe.particles import doubtful_bins, particle_table
 from cosmito.observe.selection import Selection
 from cosmito.observe.spectral_plots import draw_particles
-from cosmito.processes import spallation
 from cosmito.results.snapshot import Snapshot
 
 _PIXELS = 160
@@ -33,6 +31,10 @@ _PIXELS = 160
 _WIDTHS, _NEIGHBOURS = (1, 1.5, 2.2, 3.3, 5), 25
 #: The fraction of the energy that may lie beyond each edge of the frame, and the most packets that decide it.
 _OUTSIDE, _FRAMING_PACKETS = 0.005, 200_000
+#: A run with more kinds of nucleus than this shows them in these groups, by their least and greatest charge.
+_FEW_NUCLEI, _GROUPS = 3, {"H2": (1, 1), "He": (2, 2), "Li to B": (3, 5), "C to Ni": (6, 28)}
+#: Among those groups, a point with a greater relative error is left out.
+_NOISY = 0.5
 
 
 def summary_figure(
@@ -59,7 +61,7 @@ def summary_figure(
     else:
         draw_slice(left, gas, frame, model.time, pixels=_PIXELS)
     _draw_cosmic_rays(right, position, energy, frame, upward=1)
-    draw_particles(_valid_spectrum(records, chosen), particles).set_title("Particle spectrum")
+    _draw_spectrum(particles, records, chosen)
     sed = snapshot.plot_sed(photon_energy, ax=photons, distance=distance, processes=processes, **selection)
     sed.set_title("Emission")
     figures.legend(sed, ncols=3, loc="upper center", columnspacing=0.8, handlelength=1.2, handletextpad=0.5)
@@ -68,20 +70,26 @@ def summary_figure(
     return figure
 
 
-def _valid_spectrum(records: Array, selection: Selection) -> QTable:
-    """The particle spectrum, with each species starting above the energies at which its fragments are in doubt.
-
-    Nobody asked for those energies, so they are left out where `Snapshot.particle_spectrum` would warn of them.
-    """
+def _draw_spectrum(axes: Axes, records: Array, selection: Selection) -> None:
+    """Nobody asked for the bins of slow fragments, so they are left out where `particle_spectrum` would warn."""
     axis, kinds = Axis.of_bins(None, records), present_in(records["species"])
+    selection = copy.copy(selection)
+    if grouped := not selection.columns and sum(kind in NUCLEI for kind in kinds) > _FEW_NUCLEI:
+        selection.columns = species_columns.for_all(kind for kind in kinds if kind not in NUCLEI) + [
+            species_columns.Column(name, tuple(kind for kind in NUCLEI if low <= kind.charge_number <= high))
+            for name, (low, high) in _GROUPS.items()
+        ]
     table = particle_table(records, selection, axis, u.one, kinds)
-    limits = spallation.rough_below()[records["species"]] * GEV
-    doubtful = selected(records, (records["id"] >= PRODUCED) & (kinetic_energies(records) < limits))
-    bins = axis.bins(doubtful)  # counted from 1
-    for column in selection.columns or species_columns.for_all(kinds):
-        own = np.isin(doubtful["species"], [kind.code for kind in column.species])
-        table[column.name][: bins[own].max(initial=0)] = 0  # an empty bin is not drawn
-    return table
+    for name, doubtful in doubtful_bins(records, axis.bins(records), axis, selection).items():
+        noisy = grouped & (table[f"{name}_error"] > _NOISY * table[name])
+        table[name][doubtful | noisy] = 0  # an empty bin is not drawn
+    draw_particles(table, axes)
+    axes.set_title("Particle spectrum" + f", where its error is under {_NOISY:.0%}" * grouped)
+    if len(axes.containers) > 3:  # the legend has more than one row
+        low, high = axes.get_ylim()
+        axes.set_ylim(low, high * (high / low) ** 0.1)
+    for points in axes.containers if grouped else ():
+        points[0].set(linestyle="-", linewidth=0.8, markersize=2)
 
 
 def _structured_gas(snapshot: Snapshot) -> GasModel | None:
