@@ -3,7 +3,7 @@
 import astropy.units as u
 import numpy as np
 import pytest
-from astropy.table import QTable
+from astropy.table import QTable, Table
 from numpy.testing import assert_allclose
 from shared_data import shared
 
@@ -132,3 +132,59 @@ def test_the_files_of_ams():
         tables["AMS-02_H_rigidity"]["value"].value,
         np.loadtxt(shared("data/nuclei/AMS-02_H_rigidity.txt"))[:, 1],
     )
+
+
+def boron_and_carbon(count, noise=0.0, seed=0):
+    """The means of two formulas in bins from 2 GV to 2 TV, and their exact ratio with errors of 3%."""
+
+    def fluxes(rigidity):
+        carbon = rigidity**-0.3 * (rigidity + 3) ** -2.4
+        return carbon * 0.7 * rigidity**0.2 * (rigidity + 4) ** -0.58, carbon
+
+    edges, rigidity = np.geomspace(2, 2000, count + 1), np.geomspace(2.1, 1900, 60)
+    fine = np.geomspace(edges[:-1], edges[1:], 2000)
+    common, own = np.exp(noise * np.random.default_rng(seed).normal(size=(2, count)))
+    boron, carbon = np.trapezoid(fluxes(fine), fine[None], axis=1) / np.diff(edges) * common
+    bins = {"rigidity": np.sqrt(edges[1:] * edges[:-1]), "lower": edges[:-1], "upper": edges[1:]}
+    model = QTable({name: each * u.GV for name, each in bins.items()})
+    for name, value, error in (
+        ("B", boron * own, 2**0.5),
+        ("C", carbon, 1),
+        ("B/C", boron * own / carbon, 1),
+    ):
+        model[name], model[f"{name}_error"] = value * u.one, value * error * noise * u.one
+    ratio = np.divide(*fluxes(rigidity))
+    data = {"rigidity": rigidity * u.GV, "value": ratio, "error": 0.03 * ratio}
+    return model, QTable(data, meta={"quantity": "B/C"})
+
+
+@pytest.mark.parametrize("count", [2, 3])
+@pytest.mark.parametrize("noise", [0, 0.02])
+def test_wide_bins_of_a_ratio_warn(count, noise):
+    with pytest.warns(cm.CosmitoWarning) as caught:
+        cm.compare(*boron_and_carbon(count, noise))
+    assert "too wide" in str(caught[0].message)
+
+
+def test_noise_is_not_taken_for_wide_bins():
+    for seed in range(20):
+        with pytest.warns(cm.CosmitoWarning, match="too noisy") as caught:
+            cm.compare(*boron_and_carbon(15, 0.15, seed))
+        assert len(caught) == 1
+
+
+@pytest.mark.filterwarnings("error::cosmito.errors.CosmitoWarning")
+@pytest.mark.parametrize("suffix", ["ecsv", "fits"])
+def test_reopened_tables_and_those_of_a_user(tmp_path, suffix):
+    model, data = boron_and_carbon(15)
+    model.write(path := tmp_path / f"flux.{suffix}")
+    found = cm.compare(Table.read(path), Table(data), maximum="100 GV")
+    assert len(found) == np.sum(data["rigidity"] < 100 * u.GV)
+    assert_allclose(found["model"], found["value"], 0.002)
+    cm.plot_comparison(found)
+    with pytest.raises(cm.InputError, match=r"lower, upper, B, .*whole table"):
+        cm.compare(model["rigidity", "B/C", "B/C_error"], data)
+    with pytest.raises(cm.InputError, match=r"meta=\{'quantity'"):
+        cm.compare(model, QTable(dict(data.columns)))
+    with pytest.raises(cm.InputError, match="per_nucleon"):
+        cm.compare(model, data, minimum="1 GeV/n")

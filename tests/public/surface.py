@@ -238,7 +238,12 @@ CALLS = {
     },
     "PowerLawTransport#2": {"reference_momentum": DEFAULT, "reference_rigidity": 3e9 * u.V},
     "read_measurements": {"path": Made(_measurements_file), "quantity": "H", "experiment": "A"},
-    "compare": {"model": Made(_flux), "measurements": Made(_measurements), "minimum": 3e9 * u.V},
+    "compare": {
+        "model": Made(_flux),
+        "measurements": Made(_measurements),
+        "minimum": 3e9 * u.V,
+        "maximum": 6e9 * u.V,
+    },
     "plot_comparison": {"comparisons": Made(lambda: cm.compare(_flux(), _measurements()))},
     "fit": {
         "model": fitted_model,

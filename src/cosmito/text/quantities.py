@@ -96,6 +96,8 @@ def parse_unit(text: str, name: str) -> u.UnitBase:
         pass
     raise InputError(
         f"{name}: {text[:_LONGEST]!r} is not a known unit. Write units like 'cm2/s', 'uG' or 'GeV/c'."
+        + " For bins per nucleon, write 'GeV' and give per_nucleon=True."
+        * bool(re.search(r"eV ?/ ?(n|nuc\w*)$", text))
     )
 
 
