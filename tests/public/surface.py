@@ -248,7 +248,7 @@ CALLS = {
         "max_runs": 12,
     },
     "Fit.predict": {"parameters": DEFAULT},
-    "Fit.log_likelihood": {"values": np.array([1.5])},
+    "Fit.log_likelihood": {"values": np.array([1.5]), "parameters": DEFAULT},
     "to_gammapy": {"result": Made(lambda: snapshot().spectrum([1, 10] * u.GeV, distance="1 kpc"))},
     "merge": {"snapshots": Made(lambda: [snapshot(1), snapshot(2)])},
     "read": {"path": Made(_saved), "gas": DEFAULT},

@@ -1,12 +1,13 @@
 """What may be wrong with a finished fit."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
-from cosmito.errors import printable, warn
+from cosmito.errors import CosmitoWarning, RangeWarning, printable, warn
 from cosmito.fitting.data import Data
 from cosmito.fitting.estimate import PRIOR, Estimate, degrees_of_freedom
 from cosmito.fitting.parameters import Parameters
@@ -20,6 +21,9 @@ _TOUCHING = 0.05
 _SIGNIFICANCE = 1e-4
 #: A miss by this fraction of the data's error does not matter.
 _HARMLESS = 0.3
+#: A run is near the best values if it is within this many standard errors of them.
+_NEAR = 3
+_NUMBER = re.compile(r"[-+]?\d[\d.,]*(e[-+]?\d+)?")
 
 
 class Diagnosis(NamedTuple):
@@ -56,7 +60,39 @@ def diagnose(
     messages = [printable(message) for message, holds in found.items() if holds]
     for message in messages:
         warn(message)
+    messages += report_model_warnings(parameters, runs, estimate)
     return Diagnosis(on_bound, unconstrained, confirmed, messages)
+
+
+def report_model_warnings(
+    parameters: Parameters, runs: Sequence[Run], estimate: Estimate | None
+) -> list[str]:
+    """Issue each kind of warning that the runs gave once. Those of one kind differ only in their numbers."""
+    distances = np.zeros(len(runs))
+    if estimate is not None:
+        offsets = np.array([run.position for run in runs]) - estimate.position
+        distances = np.sqrt(np.sum(offsets @ np.linalg.inv(estimate.covariance) * offsets, axis=1))
+    kinds: dict[tuple[str, str], dict[int, str]] = {}
+    for index in np.argsort(distances, kind="stable").tolist():
+        for category, text in runs[index].warnings:
+            kinds.setdefault((category, _NUMBER.sub("#", text)), {}).setdefault(index, text)
+    messages = []
+    for (category, _), texts in kinds.items():
+        nearest, text = next(iter(texts.items()))
+        message = (
+            f"{text}\nThe model gave this {category} in {len(texts)} of {len(runs)} runs, such as that with "
+            f"{parameters.text(runs[nearest].position)}."
+        )
+        if near := np.sum(distances[list(texts)] <= _NEAR) * (estimate is not None):
+            message += (
+                f" Of the {np.sum(distances <= _NEAR)} runs near the best values, {near} gave it, so it may affect "
+                "the fit."
+            )
+        elif estimate is not None:
+            message += " No run near the best values gave it."
+        messages.append(printable(message))
+        warn(messages[-1], RangeWarning if category == RangeWarning.__name__ else CosmitoWarning)
+    return messages
 
 
 def _confirms(check: Run, data: Data, estimate: Estimate) -> bool:

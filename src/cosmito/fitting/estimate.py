@@ -13,6 +13,10 @@ from cosmito.fitting.surrogate import Surrogate
 #: The inverse variance of a parameter that is spread evenly between its bounds.
 PRIOR = 12.0
 _SCANNED, _STARTS, _STEP = 512, 3, 1e-3
+#: A prediction is unreliable if its error exceeds this fraction of it, or this many of the data's errors.
+_MAX_FRACTION, _MAX_DATA_ERRORS = 0.1, 2.0
+#: It may always be this many times as uncertain as at the best position.
+_MAX_GROWTH = 3.0
 
 
 def degrees_of_freedom(scatter: Floats) -> float:
@@ -45,6 +49,17 @@ class Estimate:
 
     def chi_squared(self, positions: Floats) -> Floats:
         return np.sum(self.residuals(positions) ** 2, axis=-1)
+
+    def is_reliable(self, position: Floats) -> bool:
+        """Whether the surrogate's error is small at every point, beside its prediction and the data's error."""
+        size, at_best = abs(self.surrogate.predict(position)), abs(self.surrogate.predict(self.position))
+        errors = self._data.errors
+        # A value that the data cannot tell from zero has no relative error to speak of.
+        floor = np.where(at_best < 3 * errors, 3 * errors, 0)
+        size, at_best = np.maximum(size, floor), np.maximum(at_best, floor)
+        allowed = np.minimum(_MAX_FRACTION * size, _MAX_DATA_ERRORS * errors * np.maximum(size / at_best, 1))
+        usual = self.surrogate.error(self.position) * size / at_best
+        return bool(np.all(self.surrogate.error(position) <= np.maximum(allowed, _MAX_GROWTH * usual)))
 
     def _gradients(self, position: Floats) -> Floats:
         """[output, parameter]: the Jacobian of the residuals."""

@@ -1,6 +1,5 @@
 """Fitting a model whose every run is costly and noisy."""
 
-import inspect
 import sys
 import time
 from collections.abc import Callable, Mapping
@@ -13,11 +12,11 @@ from scipy.stats import qmc
 from cosmito.core import units
 from cosmito.errors import InputError, RunError
 from cosmito.fitting.data import Data
-from cosmito.fitting.diagnosis import diagnose
+from cosmito.fitting.diagnosis import diagnose, report_model_warnings
 from cosmito.fitting.estimate import Estimate
 from cosmito.fitting.parameters import Parameters
 from cosmito.fitting.result import Fit
-from cosmito.fitting.runs import Runs
+from cosmito.fitting.runs import Run, Runs
 from cosmito.fitting.surrogate import Surrogate
 from cosmito.parallel import ranks
 from cosmito.text.paths import as_path
@@ -56,7 +55,8 @@ def fit(
     ----------
     model : callable
         ``model(seed, **parameters)`` returns its values and their Monte Carlo errors, both shaped like ``observed``.
-        It must pass the seed on to its simulation. A run that gives NaN is left out.
+        It must pass the seed on to its simulation, and is refused if it does not. An argument named ``seed`` may
+        stand anywhere. A run that gives NaN is left out. Each kind of warning is reported once, at the end.
     bounds : dict
         The lowest and highest value of each parameter, as quantities or numbers. The model gets the same kind.
     observed, error : array or Quantity
@@ -89,7 +89,6 @@ def fit(
     2.0 +- 0.07
     """
     parameters, data = Parameters(bounds), Data(observed, error)
-    _check_signature(model, parameters)
     first = _FIRST_RUNS * len(parameters)
     most = (
         20 + 40 * len(parameters) if max_runs is None else units.count(max_runs, "max_runs", least=first + 4)
@@ -102,16 +101,29 @@ def fit(
     if output is not None:
         runs.keep_in(as_path(output, "output"), resume=resume, overwrite=overwrite)
 
+    try:
+        estimate, check = _search(parameters, data, runs, most, wait)
+    except Exception:
+        report_model_warnings(parameters, runs.done, None)
+        raise
+    return Fit(parameters, data, estimate, runs, diagnose(parameters, data, estimate, runs.done, check))
+
+
+def _search(parameters: Parameters, data: Data, runs: Runs, most: int, wait: float) -> tuple[Estimate, Run]:
+    """The last estimate, and a fresh run at its best values. Progress is reported after `wait` seconds."""
+    first = _FIRST_RUNS * len(parameters)
     began, random = time.perf_counter(), np.random.default_rng(runs.seed)
     positions = qmc.LatinHypercube(len(parameters), optimization="random-cd", rng=random).random(first)
-    estimate = None
+    estimate, seed_checked = None, False
     while len(positions):
         for position in positions:
-            runs.add(position)
+            run = runs.add(position)
+            if estimate is None and run.is_noisy and not seed_checked:
+                runs.check_seed(run)
+                seed_checked = True
         earlier, estimate = estimate, _estimated(runs, data, estimate, random)
         if time.perf_counter() - began >= wait and ranks.world().rank == 0:
-            best = parameters.named(parameters.values(estimate.position))
-            values = ", ".join(f"{name} = {value:.4g}" for name, value in best.items())
+            values = parameters.text(estimate.position)
             print(f"cosmito: after {len(runs.done)} of at most {most} runs, {values}", file=sys.stderr)
         count = min(max(round(_GROWTH * len(runs.done)), 4), most - 1 - len(runs.done))
         settled = len(runs.done) >= 2 * first and earlier is not None and _has_settled(estimate, earlier)
@@ -121,16 +133,7 @@ def fit(
         (check := runs.add(estimate.position)).position, estimate.position, rtol=0, atol=1e-6
     ):
         pass  # that run was from the folder of a longer fit
-    return Fit(parameters, data, estimate, runs, diagnose(parameters, data, estimate, runs.done, check))
-
-
-def _check_signature(model: Any, parameters: Parameters) -> None:
-    try:
-        inspect.signature(model).bind(0, **dict.fromkeys(parameters.names))
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"model must be a function model(seed, {', '.join(parameters.names)}): {error}."
-        ) from None
+    return estimate, check
 
 
 def _estimated(runs: Runs, data: Data, earlier: Estimate | None, random: np.random.Generator) -> Estimate:

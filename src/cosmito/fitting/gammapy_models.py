@@ -1,8 +1,7 @@
 """Spectra and maps as models of gammapy's."""
 
-import importlib.util
+import importlib
 import tempfile
-from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +10,19 @@ import numpy as np
 
 from cosmito.core import units
 from cosmito.core.arrays import Dimensional, Floats
-from cosmito.errors import InputError, printable
+from cosmito.core.fingerprint import array_digest
+from cosmito.errors import InputError, printable, warn
+from cosmito.fitting.data import Data
+from cosmito.fitting.estimate import Estimate
+from cosmito.fitting.parameters import Parameters
+from cosmito.fitting.result import Fit
 from cosmito.observe import conversion
 from cosmito.observe.arguments import Energies
 from cosmito.observe.maps.results import IntensityMap
 
 _PER_DECADE = 16
+#: The flux falls to 0 within this fraction of the energy beyond each end of a table.
+_EDGE = 1e-6
 _FLUX = (u.TeV * u.cm**2 * u.s) ** -1
 
 
@@ -34,8 +40,11 @@ def to_gammapy(result: Any, sky_position: Any = None) -> Any:
     Returns
     -------
     gammapy.modeling.models.SkyModel
-        Its one free parameter is ``norm``, a factor on the flux. Power laws join the energies.
+        Its one free parameter is ``norm``, a factor on the flux. Power laws join the energies. Beyond them it is
+        0, so they should cover all the true energies of the instrument.
     """
+    if isinstance(result, Fit):
+        raise InputError("This is for a spectrum or a map. For a fit, call result.to_gammapy(photon_energy).")
     models = _gammapy_models()
     if isinstance(result, IntensityMap):
         if sky_position is not None:
@@ -45,7 +54,9 @@ def to_gammapy(result: Any, sky_position: Any = None) -> Any:
     if "total" not in names or "lower" in names:
         raise InputError("result must be a table from spectrum, or a map from image or sky_map.")
     energy, flux = _photon_flux(result.columns[0], result["total"])
-    template = models.TemplateSpectralModel(energy, flux) * models.PowerLawNormSpectralModel()
+    # gammapy extrapolates the last two rows, and its files keep no option against that. So two zeros end the table.
+    nodes = np.concatenate([energy[0] * [0.5, 1 - _EDGE], energy, energy[-1] * [1 + _EDGE, 2]])
+    template = models.TemplateSpectralModel(nodes, np.pad(flux, 2)) * models.PowerLawNormSpectralModel()
     if sky_position is not None and not hasattr(sky_position, "icrs"):
         raise InputError("sky_position must be an astropy SkyCoord.")
     return models.SkyModel(
@@ -54,9 +65,13 @@ def to_gammapy(result: Any, sky_position: Any = None) -> Any:
 
 
 def _gammapy_models() -> Any:
-    if importlib.util.find_spec("gammapy") is None:
-        raise InputError("This needs gammapy. Install it with: pip install gammapy")
-    return importlib.import_module("gammapy.modeling.models")
+    try:
+        return importlib.import_module("gammapy.modeling.models")
+    except ImportError as error:
+        raise InputError(
+            printable(f"This needs gammapy, which cannot be imported ({error}). ")
+            + 'Install it, with versions that work together, by: pip install "cosmito[gammapy]"'
+        ) from error
 
 
 def _template(cube: IntensityMap, models: Any) -> Any:
@@ -74,11 +89,20 @@ def _template(cube: IntensityMap, models: Any) -> Any:
     logarithms = make_interp_spline(
         np.log(energy.value), np.log(np.maximum(read.data, 1e-300, dtype=float)), 1
     )
-    geometry = read.geom.to_image().to_cube([MapAxis.from_nodes(fine, name="energy_true", interp="log")])
-    template = Map.from_geom(geometry, data=np.exp(logarithms(np.log(fine.value))), unit=read.unit)
-    options = {"method": "linear", "values_scale": "lin"}
+    # An empty plane at each end stops gammapy from extrapolating. It would complain of exact zeros.
+    nodes: Any = np.concatenate([fine[:1] * (1 - _EDGE), fine, fine[-1:] * (1 + _EDGE)])
+    planes = np.exp(logarithms(np.log(fine.value)))
+    planes = np.pad(planes, [(1, 1)] + [(0, 0)] * (planes.ndim - 1), constant_values=np.finfo(float).tiny)
+    image = read.geom.to_image()
+    geometry = image.to_cube([MapAxis.from_nodes(nodes, name="energy_true", interp="log")])
+    # gammapy keeps a file that exists already, so maps that differ must differ in name.
+    header = np.frombuffer(image.to_header().tostring().encode(), np.uint8)
+    digest = array_digest(planes, nodes.to_value(u.TeV), header)
     return models.TemplateSpatialModel(
-        template, normalize=False, interp_kwargs=options, filename="cosmito_map.fits"
+        Map.from_geom(geometry, data=planes, unit=read.unit),
+        normalize=False,
+        interp_kwargs={"method": "linear", "values_scale": "lin"},
+        filename=f"cosmito_map_{digest}.fits",
     )
 
 
@@ -94,41 +118,88 @@ def _photon_flux(photon_energy: Dimensional, flux: Any) -> tuple[u.Quantity, u.Q
     return energy[order], (flux / factor).to(_FLUX)[order]
 
 
-def fitted_spectrum(
-    predict: Callable[..., Any],
-    photon_energy: Dimensional,
-    names: Sequence[str],
-    values: Floats,
-    own_units: Sequence[Any],
-) -> Any:
-    """A spectral model for `predict`. The rows of `values` are the parameters' best, lowest and highest values."""
-    models = _gammapy_models()
-    from gammapy.modeling import Parameter
+class FittedSpectrum:
+    """The surrogate of a fit, as a photon flux at any energy."""
 
-    _photon_flux(photon_energy, predict())
-    for name in (
-        name for name in names if hasattr(models.SpectralModel, name) or name in ("energy", "evaluate", "tag")
-    ):
-        raise InputError(printable(f"gammapy has its own use for the name {name!r}. Rename that parameter."))
-
-    def evaluate(energy: u.Quantity, **given: Any) -> u.Quantity:
-        # gammapy differentiates across a bound.
-        within = {
-            name: np.clip(given[name].to_value(unit), low, high).item()
-            for name, unit, low, high in zip(names, own_units, *values[1:], strict=True)
-        }
-        nodes, flux = _photon_flux(photon_energy, predict(**within))
-        log_energy = np.log(energy.to_value(u.TeV))
-        inside = abs(log_energy - np.clip(log_energy, *np.log(nodes.value[[0, -1]]))) < 1e-9
-        return (
-            inside
-            * np.exp(np.interp(log_energy, np.log(nodes.value), np.log(np.maximum(flux.value, 1e-300))))
-            * _FLUX
+    def __init__(
+        self, parameters: Parameters, data: Data, estimate: Estimate, photon_energy: Dimensional
+    ) -> None:
+        self._parameters, self._estimate = parameters, estimate
+        energy, per_value = _photon_flux(photon_energy, data.shaped(np.ones(len(data.values))))
+        self._nodes, self._per_value = np.log(energy.value), per_value.value
+        self._order = np.argsort(Energies(photon_energy, "photon_energy").erg)
+        self._names: list[str] = []
+        base, taken = (
+            _gammapy_models().SpectralModel,
+            {"energy", "evaluate", "tag", "self", "covariance_data"},
         )
+        for name in parameters.names:
+            own = name
+            while own in taken or hasattr(base, own) or (own != name and own in parameters.names):
+                own += "_"
+            self._names.append(own)
+            taken.add(own)
 
-    members = {
-        name: Parameter(name, best, unit=unit, min=low, max=high)
-        for name, unit, best, low, high in zip(names, own_units, *values, strict=True)
-    }
-    members |= {"tag": ["CosmitoSpectralModel"], "evaluate": staticmethod(evaluate)}
-    return type("CosmitoSpectralModel", (models.SpectralModel,), members)()
+    def evaluate(self, energy: u.Quantity, /, *values: Any, **named: Any) -> u.Quantity:
+        """The parameters come in order or by name. Arrays of them broadcast against the energy."""
+        own, given = self._parameters, dict(zip(self._names, values, strict=False)) | named
+        columns = [
+            u.Quantity(given[name], unit).value for name, unit in zip(self._names, own.units, strict=True)
+        ]
+        # gammapy differentiates and samples across a bound. Such values are moved onto it.
+        positions = own.position(np.stack(np.broadcast_arrays(*columns), axis=-1))
+        if positions.size == len(own) and not self._estimate.is_reliable(positions.ravel()):
+            warn(
+                "gammapy evaluated the fitted spectrum at parameters where it may be far off. Check that the fit's "
+                "predict does not warn at the values that you use in the end."
+            )
+        flux = self._estimate.surrogate.predict(positions)[..., self._order] * self._per_value
+        logarithms, nodes = np.log(np.maximum(flux, 1e-300)), self._nodes
+        wanted = np.log(energy.to_value(u.TeV))
+        within = np.clip(wanted, nodes[0], nodes[-1])
+        lower = np.minimum(np.searchsorted(nodes, within, "right") - 1, len(nodes) - 2)
+        fraction = (within - nodes[lower]) / np.diff(nodes)[lower]
+        rows = np.indices(positions.shape[:-1], sparse=True)
+        joined = (1 - fraction) * logarithms[*rows, lower] + fraction * logarithms[*rows, lower + 1]
+        return (abs(wanted - within) < _EDGE) * np.exp(joined) * _FLUX
+
+    def model(self) -> Any:
+        """gammapy declares parameters on a class, so each model has a class of its own."""
+        base = _gammapy_models().SpectralModel
+        from gammapy.modeling import Parameter
+
+        own = self._parameters
+        rows = zip(
+            self._names, own.units, own.values(self._estimate.position), own.low, own.high, strict=True
+        )
+        members = {
+            name: Parameter(name, best, unit=unit, min=low, max=high) for name, unit, best, low, high in rows
+        }
+        members |= {
+            "tag": ["CosmitoSpectralModel"],
+            "evaluate": staticmethod(self.evaluate),
+            "to_dict": _refuse_yaml,
+            "sample_parameters_from_covariance": _sample,
+            "__reduce__": lambda model: (self.model, (), vars(model)),
+        }
+        return type("CosmitoSpectralModel", (base,), members)()
+
+
+def _sample(model: Any, n_samples: int = 1000, random_state: Any = 42, free_only: bool = True) -> Floats:
+    """As gammapy's, but in units of each error. Beside a variance such as 1e90, rounding would lose the others."""
+    from gammapy.utils.random import get_random_state
+
+    chosen = model.parameters.free_parameters if free_only else model.parameters
+    covariance = model.covariance.get_subcovariance(chosen).data
+    errors = np.sqrt(np.diag(covariance))
+    scales = np.where(errors > 0, errors, 1)
+    correlation = covariance / np.outer(scales, scales)
+    draws = get_random_state(random_state).multivariate_normal(0 * errors, correlation, int(n_samples))
+    return chosen.value + errors * draws
+
+
+def _refuse_yaml(model: Any, full_output: bool = False) -> None:
+    raise InputError(
+        "gammapy could not read a fitted spectrum back from YAML. Save the model with pickle, or run the simulation "
+        "at the best values and write cm.to_gammapy(spectrum)."
+    )

@@ -24,7 +24,7 @@ class Parameters:
                 "bounds must map each parameter's name to its lowest and highest values, such as {'index': (0, 1)}."
             )
         if "seed" in bounds:
-            raise InputError("bounds: 'seed' is the model's first argument, and cannot be fitted.")
+            raise InputError("bounds: 'seed' is given to the model by the fit, and cannot be fitted.")
         self.names, pairs = tuple(bounds), []
         for name, given in bounds.items():
             pair = units.as_quantity(given, f"bounds: {name}")
@@ -67,6 +67,9 @@ class Parameters:
         pairs = zip(self.names, values.tolist(), self.units, strict=True)
         return {name: value if unit == u.one else value * unit for name, value, unit in pairs}
 
+    def text(self, position: Floats) -> str:
+        return ", ".join(f"{name} = {value:.4g}" for name, value in self.named(self.values(position)).items())
+
     def changed(self, values: Floats, given: Mapping[str, Any]) -> Floats:
         """The values with some replaced by a user's. A plain number is in the unit of its bounds."""
         values = values.copy()
@@ -81,12 +84,14 @@ class Parameters:
                     f"{name} must be one value, in units like those of its bounds, but is {quantity}."
                 )
             values[index] = quantity.value if quantity.unit == u.one else quantity.to_value(self.units[index])
+        return values
+
+    def check_within(self, values: Floats) -> None:
         for index in np.flatnonzero(self.outside(values)).tolist():
             raise InputError(
                 f"{self.names[index]} = {values[index]:g} lies beyond its bounds, {self.low[index]:g} to "
                 f"{self.high[index]:g}, where the model was never run. Keep within them."
             )
-        return values
 
     def describe(self) -> dict[str, Any]:
         rows = zip(self.names, self.low.tolist(), self.high.tolist(), self.units, strict=True)

@@ -1,13 +1,14 @@
 """The result of a fit."""
 
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cosmito.core import units
 from cosmito.core.arrays import Dimensional, Floats
-from cosmito.errors import InputError, printable
+from cosmito.errors import InputError, printable, warn
 from cosmito.fitting.data import Data
 from cosmito.fitting.diagnosis import Diagnosis
 from cosmito.fitting.estimate import Estimate
@@ -29,7 +30,9 @@ class Fit:
     ) -> None:
         self._parameters, self._data, self._estimate, self._diagnosis = parameters, data, estimate, diagnosis
         self._best, self._seed = parameters.values(estimate.position), runs.seed
-        self._runs = [(runs.seed_of(index), *run) for index, run in enumerate(runs.done)]
+        self._runs = [
+            (runs.seed_of(index), run.position, run.values, run.errors) for index, run in enumerate(runs.done)
+        ]
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -103,7 +106,8 @@ class Fit:
     def predict(self, /, **parameters: Any) -> Any:
         """The model's values, as a smooth and quick function of its parameters.
 
-        It is most accurate near the best values, where most runs were made.
+        It is most accurate near the best values, where most runs were made. It warns where its own error is
+        large beside the prediction or the data's errors. Run the model itself there.
 
         Parameters
         ----------
@@ -115,29 +119,44 @@ class Fit:
         Quantity or ndarray
             With the shape and the unit of the data.
         """
-        position = self._parameters.position(self._parameters.changed(self._best, parameters))
+        values = self._parameters.changed(self._best, parameters)
+        self._parameters.check_within(values)
+        position = self._parameters.position(values)
+        if not self._estimate.is_reliable(position):
+            warn(
+                printable(f"The prediction at {self._parameters.text(position)} may be far off, ")
+                + "since the fit's runs say too little of the model there. Run the model itself."
+            )
         return self._data.shaped(self._estimate.surrogate.predict(position))
 
-    def log_likelihood(self, values: Any) -> float:
+    def log_likelihood(self, values: Any = None, /, **parameters: Any) -> float:
         """The logarithm of the likelihood, less a constant, for samplers such as emcee and for iminuit.
 
-        It is -chi2 / 2, widened where the model's noise is correlated between the points.
+        It is -chi2 / 2, widened where the model's noise is correlated between the points. Unlike ``predict``, it
+        never warns.
 
         Parameters
         ----------
-        values : array of float
-            One for each parameter.
+        values : array of float or dict, optional
+            A plain number for each parameter, or values by name such as ``best``.
+        **parameters : Quantity or float
+            As for ``predict``. They replace those in ``values``. Those in neither take their best values.
 
         Returns
         -------
         float
             Minus infinity beyond the bounds.
         """
-        row = units.plain_array(values, "values")
+        if values is None or isinstance(values, Mapping):
+            row = self._parameters.changed(self._best, values or {})
+        else:
+            row = units.plain_array(values, "values")
         if row.shape != self._best.shape:
             raise InputError(
                 printable(f"values must hold one plain number for each of {', '.join(self.names)}.")
             )
+        if parameters:
+            row = self._parameters.changed(row, parameters)
         if self._parameters.outside(row).any():
             return -math.inf
         return float(
@@ -155,14 +174,14 @@ class Fit:
         Returns
         -------
         gammapy.modeling.models.SpectralModel
-            Power laws join the points. Beyond them it is 0.
+            Power laws join the points. Beyond them it is 0. It starts with the fit's values and covariance. A name
+            that gammapy uses itself gains an underscore, as in ``energy_``. It can be pickled, but not written to YAML.
         """
-        from cosmito.fitting.gammapy_models import fitted_spectrum
+        from cosmito.fitting.gammapy_models import FittedSpectrum
 
-        own = self._parameters
-        return fitted_spectrum(
-            self.predict, photon_energy, own.names, np.array([self._best, own.low, own.high]), own.units
-        )
+        model = FittedSpectrum(self._parameters, self._data, self._estimate, photon_energy).model()
+        model.covariance = self.covariance
+        return model
 
     def __str__(self) -> str:
         width, errors = max(map(len, self.names)), np.sqrt(np.diag(self.covariance))
@@ -171,9 +190,10 @@ class Fit:
             f"{name:<{width}} = {value:.4g} +- {error:.2g} {unit}".rstrip()
             for name, value, error, unit in rows
         ]
+        gain = 1 - math.sqrt(max(1 - self.noise_fraction, 0))
         lines += [
             f"chi2 = {self.chi2:.4g} for {len(self._data.values)} points, from {len(self._runs)} runs",
-            f"The model's noise makes up to {self.noise_fraction:.0%} of a variance.",
+            f"Without the model's Monte Carlo noise, these errors would be up to {gain:.0%} smaller.",
         ]
         return printable("\n".join(lines + self._diagnosis.warnings))
 

@@ -27,7 +27,8 @@ class Surrogate:
     """It works in asinh(value / scale), which is logarithmic for values that are well above their errors."""
 
     def __init__(self, runs: Sequence[Run], data: Data, earlier: "Surrogate | None" = None) -> None:
-        self.positions, values, errors = (np.array(column) for column in zip(*runs, strict=True))
+        self.positions = np.array([run.position for run in runs])
+        values, errors = np.array([run.values for run in runs]), np.array([run.errors for run in runs])
         distances = np.mean(
             (values - data.values) ** 2 / (data.errors**2 + errors**2 + 0.1 * values**2), axis=1
         )
@@ -98,6 +99,13 @@ class Surrogate:
         """The variance of the prediction at each position, in units of the square of `scatter`."""
         explained = np.sum(self._weights(positions) * self._covariances(positions), axis=1)
         return np.maximum(self.kernel.k1.k1.constant_value - explained, 1e-12)
+
+    def error(self, position: Floats) -> Floats:
+        """[output]: the standard error of the prediction, on the side on which it is greater."""
+        misses = np.mean(self._leave_one_out**2, axis=0)
+        spread = self._unit * np.sqrt(self.relative_variance(position[None])[0] * misses)
+        size = abs(self._transformed(position))
+        return self._scale * (np.sinh(np.minimum(size + spread, 301)) - np.sinh(size))
 
     def scatter(self, position: Floats) -> Floats:
         """[run, output]: S, such that the prediction's covariance near a position is `relative_variance` S.T @ S."""
