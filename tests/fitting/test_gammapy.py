@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import cosmito as cm
 
 ENERGY, FLUX = np.geomspace(1, 100, 5) * u.TeV, 1e-12 / (u.TeV * u.cm**2 * u.s)
-BEYOND = [1e-4, 0.99, 101, 1e5] * u.TeV
+BEYOND = [1e-4, 0.6, 0.99, 101, 190, 1e5] * u.TeV
 
 
 def reopened(*models):
@@ -34,22 +34,27 @@ def test_a_spectrum_is_zero_beyond_its_energies():
 
 
 @pytest.mark.filterwarnings("ignore::cosmito.CosmitoWarning")
-def test_each_map_keeps_its_own_file_and_is_zero_beyond_its_energies():
+@pytest.mark.parametrize("whole_sky", [False, True])
+def test_each_map_keeps_its_own_file_and_is_zero_beyond_its_energies(whole_sky):
     def template(weight):
         packets = cm.Packets("proton", np.random.default_rng(1).normal(size=(300, 3)) * u.pc, "1 PeV", weight)
         snapshot = cm.Simulation(cm.UniformGas("1 cm-3", 0), packets=packets).run("1 s")
+        if whole_sky:
+            return cm.to_gammapy(snapshot.sky_map(ENERGY, [0, 0, 0] * u.pc, nside=1))
         return cm.to_gammapy(snapshot.image(ENERGY, "1 kpc", centre=0, width="12 pc", pixels=9))
 
     def central(model, energy):
         centre = model.spatial_model.map_center.data
-        return model.spatial_model.evaluate(centre.lon, centre.lat, energy).value
+        ones = np.ones(len(energy))
+        return model.spatial_model.evaluate(centre.lon * ones, centre.lat * ones, energy).value
 
     faint, bright = template(1e44), template(3e44)
-    expected = central(faint, ENERGY)
-    assert expected.all()
+    between = np.geomspace(1, 100, 401) * u.TeV
+    expected = np.exp(np.interp(np.log(between.value), np.log(ENERGY.value), np.log(central(faint, ENERGY))))
+    assert np.all(expected > 1e-20)
     for model, factor in zip((faint, *reopened(faint, bright)), (1, 1, 3), strict=True):
-        assert_allclose(central(model, ENERGY), factor * expected, 0.01)
-        assert not central(model, BEYOND).any()
+        assert_allclose(central(model, between), factor * expected, 0.07)
+        assert np.all(central(model, BEYOND) < 1e-290)
 
 
 @pytest.mark.parametrize("names", [("energy", "b"), ("b", "energy")])

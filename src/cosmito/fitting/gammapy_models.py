@@ -54,9 +54,9 @@ def to_gammapy(result: Any, sky_position: Any = None) -> Any:
     if "total" not in names or "lower" in names:
         raise InputError("result must be a table from spectrum, or a map from image or sky_map.")
     energy, flux = _photon_flux(result.columns[0], result["total"])
-    # gammapy extrapolates the last two rows, and its files keep no option against that. So two zeros end the table.
-    nodes = np.concatenate([energy[0] * [0.5, 1 - _EDGE], energy, energy[-1] * [1 + _EDGE, 2]])
-    template = models.TemplateSpectralModel(nodes, np.pad(flux, 2)) * models.PowerLawNormSpectralModel()
+    template = (
+        models.TemplateSpectralModel(_padded(energy), np.pad(flux, 2)) * models.PowerLawNormSpectralModel()
+    )
     if sky_position is not None and not hasattr(sky_position, "icrs"):
         raise InputError("sky_position must be an astropy SkyCoord.")
     return models.SkyModel(
@@ -89,10 +89,12 @@ def _template(cube: IntensityMap, models: Any) -> Any:
     logarithms = make_interp_spline(
         np.log(energy.value), np.log(np.maximum(read.data, 1e-300, dtype=float)), 1
     )
-    # An empty plane at each end stops gammapy from extrapolating. It would complain of exact zeros.
-    nodes: Any = np.concatenate([fine[:1] * (1 - _EDGE), fine, fine[-1:] * (1 + _EDGE)])
+    # On a sphere it extends each interval half a step downwards, so a short one must precede the fall to 0.
+    fine = np.insert(fine, -1, fine[-1] * (1 - _EDGE))
+    nodes = _padded(fine)
     planes = np.exp(logarithms(np.log(fine.value)))
-    planes = np.pad(planes, [(1, 1)] + [(0, 0)] * (planes.ndim - 1), constant_values=np.finfo(float).tiny)
+    # gammapy would complain of planes that are exactly 0.
+    planes = np.pad(planes, [(2, 2)] + [(0, 0)] * (planes.ndim - 1), constant_values=np.finfo(float).tiny)
     image = read.geom.to_image()
     geometry = image.to_cube([MapAxis.from_nodes(nodes, name="energy_true", interp="log")])
     # gammapy keeps a file that exists already, so maps that differ must differ in name.
@@ -101,9 +103,14 @@ def _template(cube: IntensityMap, models: Any) -> Any:
     return models.TemplateSpatialModel(
         Map.from_geom(geometry, data=planes, unit=read.unit),
         normalize=False,
-        interp_kwargs={"method": "linear", "values_scale": "lin"},
+        interp_kwargs={"method": "linear"} | ({} if image.is_hpx else {"values_scale": "lin"}),
         filename=f"cosmito_map_{digest}.fits",
     )
+
+
+def _padded(energy: u.Quantity) -> u.Quantity:
+    """With two more at each end, for zeros. gammapy extrapolates, and its files keep no option against that."""
+    return np.concatenate([energy[0] * [0.5, 1 - _EDGE], energy, energy[-1] * [1 + _EDGE, 2]])
 
 
 def _photon_flux(photon_energy: Dimensional, flux: Any) -> tuple[u.Quantity, u.Quantity]:
