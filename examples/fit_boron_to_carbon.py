@@ -1,6 +1,7 @@
 """Fit K, its index and the Sun's modulation to B/C against rigidity: python fit_boron_to_carbon.py CRDB_FILE"""
 
 import sys
+import warnings
 
 import astropy.units as u
 import matplotlib.pyplot as plt
@@ -8,6 +9,7 @@ import numpy as np
 
 import cosmito as cm
 
+warnings.filterwarnings("ignore", ".*too noisy for chi2")  # that of one run; the fit averages over many
 data = cm.read_measurements(sys.argv[1])
 data = data[(data["rigidity"] > 2 * u.GV) & (data["rigidity"] < 300 * u.GV)]
 DISC = 500 * u.pc.to("cm")  # five times too thick, which saves steps; its column is the usual one

@@ -4,6 +4,7 @@ python examples/galaxy.py [--data FOLDER] [--quick] [--output FOLDER]
 """
 
 import argparse
+import warnings
 from pathlib import Path
 
 import astropy.units as u
@@ -61,11 +62,12 @@ def beryllium_data() -> QTable:
 
 
 def at_the_sun(snapshot: cm.Snapshot, data: Path | None, output: Path) -> None:
-    edges = np.geomspace(1, 1000, 10) * u.GV
+    edges = np.geomspace(1, 1000, 13) * u.GV
     flux = snapshot.local_flux(SOLAR_RING, edges, species=[*FILES], modulation="0.6 GV")
     flux.write(output / "flux.ecsv")
     edges = np.geomspace(0.03, 10, 5) * u.GeV  # both experiments flew near a solar minimum
     clock = snapshot.local_flux(SOLAR_RING, edges, species="Be10/Be9", per_nucleon=True, modulation="0.45 GV")
+    warnings.filterwarnings("ignore", ".*too noisy for chi2")  # only ratios, with their errors, are printed
     found = [cm.compare(clock, beryllium_data())]
     for name in FILES.values() if data else ():
         found.append(cm.compare(flux, cm.read_measurements(data / f"AMS-02_{name}_rigidity.txt")))
