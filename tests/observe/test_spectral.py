@@ -1,5 +1,7 @@
 """The spectral methods of a snapshot, on populations whose answers are known."""
 
+from types import MappingProxyType
+
 import astropy.units as u
 import matplotlib as mpl
 import numpy as np
@@ -29,7 +31,8 @@ class GivenModel(PopulationModel):
 
 
 class Given(SpectralObservables, ParticleObservables):
-    packets = removed = configuration = None
+    packets = removed = None
+    configuration = MappingProxyType({})
     gas = GAS
 
     def __init__(self, packets, removed=None, *, steady=False, processes=()):

@@ -115,7 +115,7 @@ def test_neutrons_give_the_antiparticles():
 
 @pytest.mark.parametrize(
     ("name", "complaint"),
-    [("C11", "not an isotope.*'C12'"), ("U238", "go from 'H2' to 'Ni64'"), ("B", "element.*'B10', 'B11'")],
+    [("C11", "not an isotope.*'C12'"), ("U238", "from 'H2' to 'Ni64'"), ("B", "element.*'B10', 'B11'")],
 )
 def test_an_unknown_isotope_is_refused(name, complaint):
     with pytest.raises(cm.InputError, match=complaint):

@@ -285,7 +285,8 @@ class Call:
     def __call__(self, **changes):
         with warnings.catch_warnings(action="ignore", category=cm.CosmitoWarning):
             arguments = self.arguments() | changes
-            unnamed = [arguments.pop("comparisons")] if "comparisons" in arguments else []
+            by_position = "values" if self.name == "Fit.log_likelihood" else "comparisons"
+            unnamed = [arguments.pop(by_position)] if by_position in arguments else []
             return self.function(*unnamed, **arguments)
 
 

@@ -6,7 +6,7 @@ import astropy.units as u
 import numpy as np
 
 from cosmito.core import units
-from cosmito.core.arrays import Dimensional
+from cosmito.core.arrays import Dimensional, as_list
 from cosmito.core.models import model_of
 from cosmito.core.species import PER_VOLT, species_in, species_named
 from cosmito.errors import InputError
@@ -75,7 +75,7 @@ def galactic_sources(
         units.positive(value, name, units.RIGIDITY) * u.V
         for name, value in (("minimum", minimum), ("maximum", maximum))
     ]
-    names = list(species) if np.iterable(species) and not isinstance(species, str) else [species]
+    names = as_list(species)
     everything = isinstance(species, str) and species.casefold() == "all"
     chosen = [] if everything else [kind for name in names for kind in species_in(name)]
     missing = (
