@@ -19,12 +19,12 @@ test: .venv/tools docs
 	$(BIN)/python -m compileall -q src
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist loadfile --no-loadscope-reorder
 
-# The same tests of the command line and the public names, with every dependency at its declared lower bound.
+# The same tests of the command line, the fits and the public names, with every dependency at its declared lower bound.
 test-oldest:
 	$(PYTHON) -m venv --clear .venv/oldest
 	sed -n 's/^  "\([a-z0-9-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > .venv/oldest/bounds.txt
-	.venv/oldest/bin/python -m pip install --quiet --requirement .venv/oldest/bounds.txt --editable . hypothesis pint pytest yt
-	.venv/oldest/bin/pytest tests/cli tests/public tests/storage
+	.venv/oldest/bin/python -m pip install --quiet --requirement .venv/oldest/bounds.txt --editable ".[gammapy]" emcee hypothesis pint pytest yt
+	.venv/oldest/bin/pytest tests/cli tests/fitting tests/public tests/storage
 
 validate: .venv/package
 	$(BIN)/cosmito validate --full
