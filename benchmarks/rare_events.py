@@ -54,8 +54,8 @@ def cloud_near_burst() -> Iterator[Row]:
     cloudy = cm.AnalyticGas(_cloud_in_medium, "20 pc")
     for age in (5, 10, 20, 50) * u.kyr:
         gain = _gain(cloudy, slow, age, (2_000_000, 100_000))
-        label = "A cloud 100 pc from a burst: cost without importance over cost with it," * (age.value == 5)
-        yield f"{label or '...'} after {age:.0f}", gain, "at least 30"
+        label = "A cloud 100 pc from a burst: cost without importance over cost with it,"
+        yield f"{label if age.value == 5 else '...'} after {age:.0f}", gain, "at least 30"
     age = 10 * u.kyr
     yield f"... after {age:.0f}, on a turbulent grid", _gain(turbulent, along, age, (100_000, 10_000)), ""
     yield (
