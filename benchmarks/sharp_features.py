@@ -12,6 +12,7 @@ import numpy as np
 from scipy import integrate
 
 import cosmito as cm
+from cosmito.validation.base import mean_over
 
 K, LENGTH = 1e28 * u.cm**2 / u.s, 10 * u.pc
 TIME = LENGTH**2 / K
@@ -42,10 +43,6 @@ def layers(density, field=(1, 0, 1), speed=0.0, periodic=(True, True, False)) ->
     return cm.GridGas(-corner, corner, cells, field * u.uG, velocity, periodic, composition="ionised")
 
 
-def ratio(values: np.ndarray, exact: float) -> Ratio:
-    return values.mean() / exact, values.std() / np.sqrt(len(values)) / abs(exact)
-
-
 def escape(gas: cm.GridGas, transport: object, k: np.ndarray, speed: np.ndarray) -> tuple[Ratio, Ratio]:
     """The escape time and the gain in ln p. The mean integral m of a rate obeys (K m')' + U m' = -rate."""
 
@@ -64,7 +61,8 @@ def escape(gas: cm.GridGas, transport: object, k: np.ndarray, speed: np.ndarray)
         .removed
     )
     time, gain = (removed.age / TIME).to_value(u.one), np.log(removed.momentum / MOMENTUM).value
-    return ratio(time, exact(1)), ratio(gain, exact(-np.gradient(speed, Z) / 3)) if speed.any() else (1, 0)
+    of_gain = mean_over(gain, exact(-np.gradient(speed, Z) / 3)) if speed.any() else (1, 0)
+    return mean_over(time, exact(1)), of_gain
 
 
 def mixed(gas: cm.GridGas, transport: object, time: float) -> np.ndarray:
@@ -79,7 +77,7 @@ def mixed(gas: cm.GridGas, transport: object, time: float) -> np.ndarray:
 
 
 def sides(z: np.ndarray) -> Ratio:
-    fraction, error = ratio(z < 0, 1)
+    fraction, error = mean_over(z < 0, 1)
     return fraction / (1 - fraction), 4 * error
 
 
@@ -101,7 +99,7 @@ def rows() -> Iterator[tuple[str, str, list[Ratio]]]:
         yield (
             "",
             "Gas density that uniform cosmic rays see",
-            [ratio(np.interp(z, CENTRES, n, period=2), n.mean()) for n, z in ends],
+            [mean_over(np.interp(z, CENTRES, n, period=2), n.mean()) for n, z in ends],
         )
 
     shocks = {

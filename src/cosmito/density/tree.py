@@ -31,7 +31,7 @@ ROUNDING = 1e-13
 #: The effective count is at least this fraction of the true one, which limits how far uneven weights widen a kernel.
 _LEAST_EFFECTIVE = 1 / 2
 _BINS = 128
-#: An empty stretch of this many bins is always cut, in in_bins of the median, so that no cell straddles a void.
+#: An empty stretch of this many bins is always cut, in place of the median, so that no cell straddles a void.
 _VOID = _BINS // 4
 _FEWEST_TO_CUT = 48
 

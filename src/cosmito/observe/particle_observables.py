@@ -7,7 +7,6 @@ import astropy.units as u
 from cosmito.core import units
 from cosmito.core.arrays import Dimensional, Floats
 from cosmito.core.packets import Fate, records_of
-from cosmito.core.species import Species
 from cosmito.observe import particles, spectral_plots
 from cosmito.observe.arguments import Energies, dilution
 from cosmito.observe.ionisation import ionisations
@@ -269,14 +268,6 @@ class ParticleObservables(Population):
             energies.columns()
             | summarise(sums, photon_unit(unit, energies, distance), errors=units.flag(errors, "errors"))
         )
-
-    def _checked_kinds(self, selection: Selection) -> list[Species]:
-        """The species of the packets, after a warning of any chosen one that the run could not give."""
-        kinds = self._kinds()
-        particles.warn_of_missing_physics(
-            selection, kinds, self._model.processes, self.configuration.get("secondaries")
-        )
-        return kinds
 
     def _annihilation_photons(
         self, window: Dimensional, positronium_fraction: float, selection: Selection

@@ -17,6 +17,7 @@ from cosmito.gas.base import Gas
 from cosmito.gas.domain import Domain
 from cosmito.gas.local import LocalGas, joined_gas
 from cosmito.observe.ionisation import slowing_down
+from cosmito.observe.particles import warn_of_missing_physics
 from cosmito.observe.selection import Selection
 from cosmito.processes.base import Process
 from cosmito.processes.ionisation import IonisationProcess
@@ -87,6 +88,14 @@ class Population(ABC):
         return present_in(
             np.concatenate([records_of(each)["species"] for each in (self.packets, self.removed)])
         )
+
+    def _checked_kinds(self, selection: Selection) -> list[Species]:
+        """The species of the packets, after a warning of any chosen one that the run could not give."""
+        kinds = self._kinds()
+        warn_of_missing_physics(
+            selection, kinds, self._model.processes, self.configuration.get("secondaries")
+        )
+        return kinds
 
     def _scene(self, fold: bool | None, extent: object = None) -> "Scene":
         from cosmito.observe.maps.scene import Scene

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from cosmito.core import units
 from cosmito.errors import InputError, canonical, warn
 from cosmito.text.tables import TextTable, read_table, with_unit
 
-_UNITS = {"momentum": "g cm/s", "kinetic_energy": "erg"}
+_UNITS = {"momentum": units.MOMENTUM.unit, "kinetic_energy": units.ENERGY.unit}
 
 
 def packet_columns(path: Path, decimal: str | None) -> dict[str, Any]:

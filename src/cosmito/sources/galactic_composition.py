@@ -53,7 +53,7 @@ def galactic_sources(
     ----------
     luminosity : Quantity
         The kinetic energy per time of all ten together, such as "1e41 erg/s". All of it goes between ``minimum`` and
-        ``maximum``, so a narrower range raises the flux within it: by 2.4 times for ``minimum="20 GV"``.
+        ``maximum``, so a narrower range raises the flux within it: by 2.6 times for ``minimum="20 GV"``.
     position : Quantity, shape or callable, default 0
         Where they are injected, in any form that a ``Source`` takes, such as ``GalacticSupernovae()``.
     minimum : Quantity, default "0.5 GV"
@@ -75,15 +75,11 @@ def galactic_sources(
         units.positive(value, name, units.RIGIDITY) * u.V
         for name, value in (("minimum", minimum), ("maximum", maximum))
     ]
-    names = as_list(species)
     everything = isinstance(species, str) and species.casefold() == "all"
-    chosen = [] if everything else [kind for name in names for kind in species_in(name)]
-    missing = (
-        []
-        if everything
-        else [name for name in names if not any(kind.name in COMPOSITION for kind in species_in(name))]
-    )
-    if missing or not (everything or chosen):
+    names = list(COMPOSITION) if everything else as_list(species)
+    chosen = [kind for name in names for kind in species_in(name)]
+    missing = [name for name in names if not any(kind.name in COMPOSITION for kind in species_in(name))]
+    if missing or not chosen:
         raise InputError(
             f"species must be among the nuclei that are injected, which are {', '.join(COMPOSITION)}, but has "
             f"{', '.join(map(repr, missing)) or 'none'}. Give any other nucleus a Source of its own."
@@ -113,5 +109,5 @@ def galactic_sources(
             sampling_index=sampling_index,
         )
         for kind, spectrum, own, packets in parts
-        if everything or kind in chosen
+        if kind in chosen
     ]

@@ -130,7 +130,7 @@ class Resampler:
             if period:
                 outside = (column < 0) | (column >= period)
                 column[outside] = column[outside] % period % period  # the first may round up to the period
-        # Splitting at midpoints wanted_within no medians, and suits clustered points.
+        # Splitting at midpoints needs no medians, and suits clustered points.
         boxsize = self._period if self._period.any() else None
         self._tree = KDTree(self._positions, leafsize=16, balanced_tree=False, boxsize=boxsize)
 
@@ -160,11 +160,8 @@ class Resampler:
             places = (2 * places[split, None] + OCTANTS).reshape(-1, 3)
             check_size(_TILE**3 * len(places))
             within, wanted_within = 2 * (within[small] % 1), wanted_within[small]
-            tile_of_particle = 8 * (np.cumsum(split) - 1)[tile_of_particle[small]] + within.astype(int) @ [
-                4,
-                2,
-                1,
-            ]
+            octant = within.astype(int) @ [4, 2, 1]
+            tile_of_particle = 8 * (np.cumsum(split) - 1)[tile_of_particle[small]] + octant
         return np.repeat(np.arange(len(kept)), [len(level) for level in kept]), np.concatenate(kept)
 
     def _nearest(self, points: Floats, bound: float) -> tuple[Floats, Array]:

@@ -6,7 +6,6 @@ from cosmito.core.arrays import Dimensional
 from cosmito.core.regions import Region
 from cosmito.errors import canonical
 from cosmito.observe.arguments import optional_centre
-from cosmito.observe.particles import warn_of_missing_physics
 from cosmito.observe.population import Population
 from cosmito.observe.sampling import with_errors
 from cosmito.processes.ionisation import IonisationProcess
@@ -266,10 +265,7 @@ class CosmicRayObservables(Population):
         if fold is None and isinstance(position, Region) and any(self._model.period):
             fold = True
         selection = self._select(species, origin, source, region, bool(fold), ratios=True)
-        kinds = self._kinds()
-        warn_of_missing_physics(
-            selection, kinds, self._model.processes, self.configuration.get("secondaries")
-        )
+        kinds = self._checked_kinds(selection)
         table = local_flux(
             self._scene(fold),
             selection,
